@@ -1,0 +1,61 @@
+"""Every error that a user can cause is a `PyflexError`."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+
+class PyflexError(Exception):
+    """Base class of all pyflex errors."""
+
+
+class NetworkError(PyflexError):
+    """A network or one of its devices is not valid."""
+
+
+class ReadError(PyflexError):
+    """An input file cannot be read. The message names the file, the place and the cause."""
+
+
+class ArgumentError(PyflexError, ValueError):
+    """An argument of a study is not valid."""
+
+
+class SolverError(PyflexError):
+    """A solver gave no answer. This does not show that none exists."""
+
+
+class InfeasibleError(PyflexError):
+    """No dispatch keeps the network within its limits.
+
+    `violations` is a table of the limits that the least violating dispatch still breaks.
+    """
+
+    def __init__(self, message: str, violations: Any = None) -> None:
+        super().__init__(message)
+        self.violations = violations
+
+
+class StoreError(PyflexError):
+    """A result cannot be written or loaded.
+
+    If a study finished and only its writing failed, `result` holds what it computed.
+    """
+
+    result: Any = None
+
+
+def suggestion(word: object, choices: Iterable[object]) -> str:
+    """A sentence that names the choice closest to a misspelt word, or an empty string."""
+    by_lower = {str(choice).lower(): str(choice) for choice in choices}
+    close = difflib.get_close_matches(str(word).lower(), by_lower, n=1)
+    return f" Did you mean {by_lower[close[0]]!r}?" if close else ""
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Items joined by commas, with a long tail replaced by its count."""
+    words = [str(item) for item in items]
+    tail = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + tail

@@ -1,0 +1,163 @@
+"""A network as plain arrays, for the engines and the checks.
+
+Buses, branches and units are positions in their tables. Powers are in MVA, voltages in p.u.,
+impedances in p.u. on 1 MVA, and currents in MVA at a voltage of 1 p.u.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pyflex._types import Bools, Complexes, Floats, Ints
+from pyflex.network.unit import BusName, Unit
+
+
+class BusArrays(NamedTuple):
+    injection: Complexes  # scheduled generation less load
+    shunt: Complexes  # admittance
+    v_min: Floats
+    v_max: Floats
+    reference: Bools
+    interface: Bools  # the reference buses that count toward interface power
+    v_set: Floats  # NaN where the voltage is free
+    angle: Floats  # radians; read at reference buses only
+    amperes: Floats  # of a current of 1; NaN where the base voltage is unknown
+
+    @property
+    def regulated(self) -> Bools:
+        """The buses whose voltage a generator holds."""
+        held: Bools = ~np.isnan(self.v_set) & ~self.reference
+        return held
+
+
+class BranchArrays(NamedTuple):
+    from_bus: Ints
+    to_bus: Ints
+    impedance: Complexes
+    charging: Complexes  # total shunt admittance, half at each end
+    ratio: Complexes  # of the ideal transformer at the from end
+    closed: Bools
+    s_max: Floats
+    i_max: Floats  # (2, branches): the from end, then the to end
+    angle_min: Floats
+    angle_max: Floats
+
+
+class UnitArrays(NamedTuple):
+    """In each (2, units) array, row 0 is P and row 1 is Q."""
+
+    bus: Ints
+    lower: Floats  # (2, units)
+    upper: Floats
+    set_point: Floats
+    cost_down: Floats
+    cost_up: Floats
+    s_max: Floats  # (units,)
+    max_q_per_p: Floats
+
+    def cost(self, power: Complexes) -> Floats:
+        """The hourly cost of each row of unit outputs."""
+        total = np.zeros(power.shape[:-1])
+        for axis, output in enumerate((power.real, power.imag)):
+            move = output - self.set_point[axis]
+            total += np.maximum(move * self.cost_up[axis], -move * self.cost_down[axis]).sum(-1)
+        return total
+
+    @property
+    def set_power(self) -> Complexes:
+        """Each unit's set point as P + jQ."""
+        power: Complexes = self.set_point[0] + 1j * self.set_point[1]
+        return power
+
+
+class Arrays(NamedTuple):
+    bus: BusArrays
+    branch: BranchArrays
+    unit: UnitArrays
+
+
+def to_arrays(
+    buses: pd.DataFrame,
+    branches: pd.DataFrame,
+    generators: pd.DataFrame,
+    units: Sequence[Unit],
+    interface: BusName | None,
+) -> Arrays:
+    """Read-only arrays of tables whose bus names are all known."""
+    bus = _bus_arrays(buses, generators, interface)
+    arrays = Arrays(bus, _branch_arrays(branches, buses.index, bus), _unit_arrays(units, buses))
+    for group in arrays:
+        for array in group:
+            array.flags.writeable = False
+    return arrays
+
+
+def _complex(table: pd.DataFrame, real: str, imaginary: str) -> Complexes:
+    return np.array(table[real].to_numpy() + 1j * table[imaginary].to_numpy(), dtype=complex)
+
+
+def _positions(buses: pd.Index, names: Sequence[BusName]) -> Ints:
+    return np.array(buses.get_indexer(list(names)), dtype=np.int64)
+
+
+def _bus_arrays(
+    buses: pd.DataFrame, generators: pd.DataFrame, interface: BusName | None
+) -> BusArrays:
+    injection = -_complex(buses, "p_load_mw", "q_load_mvar")
+    at = _positions(buses.index, generators["bus"])
+    np.add.at(injection, at, _complex(generators, "p_mw", "q_mvar"))
+    reference = np.array(buses["reference"])
+    base_kv = buses["base_kv"].to_numpy()
+    return BusArrays(
+        injection=injection,
+        shunt=_complex(buses, "g_shunt_mw", "b_shunt_mvar"),
+        v_min=np.array(buses["v_min_pu"]),
+        v_max=np.array(buses["v_max_pu"]),
+        reference=reference,
+        interface=reference if interface is None else np.array(buses.index == interface),
+        v_set=np.array(buses["v_set_pu"]),
+        angle=np.radians(buses["angle_deg"].to_numpy()),
+        amperes=1e3 / (math.sqrt(3.0) * np.where(base_kv > 0.0, base_kv, np.nan)),
+    )
+
+
+def _branch_arrays(branches: pd.DataFrame, names: pd.Index, bus: BusArrays) -> BranchArrays:
+    ends = np.array([_positions(names, branches[side]) for side in ("from_bus", "to_bus")])
+    rating, rating_a = branches["rating_mva"].to_numpy(), branches["rating_a"].to_numpy()
+    rating = np.where(rating > 0.0, rating, np.inf)
+    is_current = branches["rating_is_current"].to_numpy()
+    from_amperes = np.where(rating_a > 0.0, rating_a / bus.amperes[ends], np.inf)
+    shift = np.radians(branches["shift_deg"].to_numpy())
+    return BranchArrays(
+        from_bus=ends[0],
+        to_bus=ends[1],
+        impedance=_complex(branches, "r_pu", "x_pu"),
+        charging=_complex(branches, "g_pu", "b_pu"),
+        ratio=branches["ratio"].to_numpy() * np.exp(1j * shift),
+        closed=np.array(branches["closed"]),
+        s_max=np.where(is_current, np.inf, rating),
+        i_max=np.minimum(np.where(is_current, rating, np.inf), from_amperes),
+        angle_min=np.radians(branches["angle_min_deg"].to_numpy()),
+        angle_max=np.radians(branches["angle_max_deg"].to_numpy()),
+    )
+
+
+def _unit_arrays(units: Sequence[Unit], buses: pd.DataFrame) -> UnitArrays:
+    def by_axis(rows: Sequence[tuple[float, float]]) -> Floats:
+        return np.array(rows, dtype=float).reshape(-1, 2).T.copy()
+
+    return UnitArrays(
+        bus=_positions(buses.index, [unit.bus for unit in units]),
+        lower=by_axis([(unit.p_mw[0], unit.q_mvar[0]) for unit in units]),
+        upper=by_axis([(unit.p_mw[1], unit.q_mvar[1]) for unit in units]),
+        set_point=by_axis([(unit.p_set_mw, unit.q_set_mvar) for unit in units]),
+        cost_down=by_axis([(unit.p_cost[0], unit.q_cost[0]) for unit in units]),
+        cost_up=by_axis([(unit.p_cost[1], unit.q_cost[1]) for unit in units]),
+        s_max=np.array([unit.s_mva or math.inf for unit in units], dtype=float),
+        max_q_per_p=np.array([unit.max_q_per_p for unit in units], dtype=float),
+    )

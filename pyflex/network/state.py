@@ -1,0 +1,37 @@
+"""Electrical states of a network, as engines report them."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyflex._types import Complexes
+from pyflex.network.arrays import Arrays
+
+
+class States(NamedTuple):
+    """A batch of operating points, one to a row, in the units of `Arrays`.
+
+    Currents are part of the state because voltages alone cannot give the current through a
+    branch of near-zero impedance.
+    """
+
+    interface: Complexes  # (points,) imported power
+    unit_power: Complexes  # (points, units)
+    voltage: Complexes  # (points, buses)
+    current: Complexes  # (points, branches) through the series impedance, toward the to end
+
+    @classmethod
+    def blank(cls, arrays: Arrays, count: int) -> States:
+        """`count` rows of NaN."""
+        widths = (len(arrays.unit.bus), len(arrays.bus.shunt), len(arrays.branch.closed))
+        nan = complex(np.nan, np.nan)
+        return cls(np.full(count, nan), *(np.full((count, width), nan) for width in widths))
+
+    def take(self, rows: Any) -> States:
+        return States(*(part[rows] for part in self))
+
+    def put(self, rows: Any, other: States) -> None:
+        for mine, theirs in zip(self, other, strict=True):
+            mine[rows] = theirs

@@ -1,0 +1,161 @@
+"""The columns of a network's tables, and how given tables are brought into that shape."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pyflex.errors import NetworkError, suggestion
+from pyflex.network.unit import BusName, bus_name
+
+
+class Column(NamedTuple):
+    kind: str  # "bus", "text", "flag", "number", "limit" (may be infinite), "optional" (may be NaN)
+    default: Any = None  # None marks a required column
+
+
+BUS_COLUMNS = {
+    "name": Column("text", ""),
+    "base_kv": Column("number", 0.0),
+    "p_load_mw": Column("number", 0.0),
+    "q_load_mvar": Column("number", 0.0),
+    "g_shunt_mw": Column("number", 0.0),
+    "b_shunt_mvar": Column("number", 0.0),
+    "v_min_pu": Column("number", 0.0),
+    "v_max_pu": Column("limit", math.inf),
+    "reference": Column("flag", False),
+    "v_set_pu": Column("optional", math.nan),
+    "angle_deg": Column("number", 0.0),
+}
+BRANCH_COLUMNS = {
+    "from_bus": Column("bus"),
+    "to_bus": Column("bus"),
+    "r_pu": Column("number"),
+    "x_pu": Column("number"),
+    "g_pu": Column("number", 0.0),
+    "b_pu": Column("number", 0.0),
+    "ratio": Column("number", 1.0),
+    "shift_deg": Column("number", 0.0),
+    "closed": Column("flag", True),
+    "rating_mva": Column("limit", 0.0),
+    "rating_is_current": Column("flag", False),
+    "rating_a": Column("limit", 0.0),
+    "angle_min_deg": Column("limit", -math.inf),
+    "angle_max_deg": Column("limit", math.inf),
+}
+GENERATOR_COLUMNS = {
+    "bus": Column("bus"),
+    "p_mw": Column("number", 0.0),
+    "q_mvar": Column("number", 0.0),
+}
+
+
+def bus_table(given: Any) -> pd.DataFrame:
+    """The bus table, indexed by its `bus` column or else by its index."""
+    table = _frame(given, "bus")
+    given_names = table.pop("bus") if "bus" in table else table.index
+    names = [bus_name(name, "A bus") for name in given_names]
+    return _shaped(table, pd.Index(names, name="bus"), BUS_COLUMNS, "Bus")
+
+
+def branch_table(given: Any) -> pd.DataFrame:
+    """The branch table, indexed by its `label` column, a text index, or labels made here."""
+    table = _frame(given, "branch")
+    labels = _labels(table, "label")
+    if labels is None:
+        _require(table, BRANCH_COLUMNS, "Branch")
+        ends = [_buses(table, side, table.index, "Branch") for side in ("from_bus", "to_bus")]
+        labels = branch_labels(*ends)
+    return _shaped(table, pd.Index(labels, name="label", dtype=str), BRANCH_COLUMNS, "Branch")
+
+
+def generator_table(given: Any) -> pd.DataFrame:
+    """The generator table, indexed by its `name` column, a text index, or ``gen1``, ``gen2``..."""
+    table = _frame(given, "generator")
+    names = _labels(table, "name") or [f"gen{k + 1}" for k in range(len(table))]
+    return _shaped(table, pd.Index(names, name="name", dtype=str), GENERATOR_COLUMNS, "Generator")
+
+
+def branch_labels(from_buses: Sequence[BusName], to_buses: Sequence[BusName]) -> list[str]:
+    """``"7-8"`` for a lone branch, and ``"7-8#1"``, ``"7-8#2"`` for parallel ones."""
+    pairs = list(zip(from_buses, to_buses, strict=True))
+    total = Counter(frozenset(pair) for pair in pairs)
+    seen: Counter[frozenset[BusName]] = Counter()
+    labels = []
+    for start, end in pairs:
+        key = frozenset((start, end))
+        seen[key] += 1
+        labels.append(f"{start}-{end}" + (f"#{seen[key]}" if total[key] > 1 else ""))
+    return labels
+
+
+def _frame(given: Any, noun: str) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(given).copy()
+    except (TypeError, ValueError) as error:
+        raise NetworkError(f"The {noun} table is not a table: {error}.") from None
+
+
+def _labels(table: pd.DataFrame, column: str) -> list[str] | None:
+    if column in table:
+        return [str(label) for label in table.pop(column)]
+    return list(table.index) if all(isinstance(label, str) for label in table.index) else None
+
+
+def _require(table: pd.DataFrame, columns: Mapping[str, Column], noun: str) -> None:
+    for name in table.columns:
+        if name not in columns:
+            hint = suggestion(name, columns)
+            raise NetworkError(f"The {noun.lower()} table has an unknown column {name!r}.{hint}")
+    if table.columns.has_duplicates:
+        name = table.columns[table.columns.duplicated()][0]
+        raise NetworkError(f"The {noun.lower()} table has the column {name!r} twice.")
+    for name, column in columns.items():
+        if column.default is None and name not in table and len(table):
+            raise NetworkError(f"The {noun.lower()} table needs a column {name!r}.")
+
+
+def _shaped(
+    table: pd.DataFrame, index: pd.Index, columns: Mapping[str, Column], noun: str
+) -> pd.DataFrame:
+    _require(table, columns, noun)
+    if index.has_duplicates:
+        raise NetworkError(f"{noun} {index[index.duplicated()][0]} is defined more than once.")
+    data: dict[str, Any] = {}
+    for name, column in columns.items():
+        if name not in table:
+            table[name] = column.default
+        if column.kind == "bus":
+            data[name] = _buses(table, name, index, noun)
+        elif column.kind == "text":
+            data[name] = ["" if pd.isna(text) else str(text) for text in table[name]]
+        else:
+            data[name] = _numbers(table[name], column.kind, index, noun)
+    return pd.DataFrame(data, index=index)
+
+
+def _buses(table: pd.DataFrame, column: str, index: pd.Index, noun: str) -> list[BusName]:
+    cells = zip(index, table[column], strict=True)
+    return [bus_name(bus, f"{noun} {label}: {column}") for label, bus in cells]
+
+
+def _numbers(cells: pd.Series, kind: str, index: pd.Index, noun: str) -> Any:
+    values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    blank = cells.isna().to_numpy()
+    faults = [
+        (np.isnan(values) & ~blank, "must be a number, not {!r}"),
+        (blank & (kind != "optional"), "is NaN"),
+        (np.isinf(values) & (kind != "limit"), "must be finite"),
+        ((kind == "flag") & (values != 0) & (values != 1), "must be true or false, not {!r}"),
+    ]
+    for wrong, cause in faults:
+        if wrong.any():
+            row = int(wrong.argmax())
+            cell = cells.tolist()[row]
+            raise NetworkError(f"{noun} {index[row]}: {cells.name} {cause.format(cell)}.")
+    return values.astype(bool) if kind == "flag" else values

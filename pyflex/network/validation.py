@@ -1,0 +1,80 @@
+"""What makes a network valid. Each error names the element at fault."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pyflex.errors import NetworkError, listing
+from pyflex.network.arrays import Arrays
+from pyflex.network.topology import spanning_forest
+
+
+def validate_tables(buses: pd.DataFrame, branches: pd.DataFrame, generators: pd.DataFrame) -> None:
+    """Check each row, and that every bus it names exists."""
+    if not buses["reference"].any():
+        raise NetworkError("The network has no reference bus, so nothing connects it to the grid.")
+    _refuse(buses, "Bus", buses["base_kv"] < 0, "base_kv is negative")
+    _refuse(buses, "Bus", buses["v_min_pu"] < 0, "v_min_pu is negative")
+    _refuse(
+        buses,
+        "Bus",
+        buses["v_min_pu"] > buses["v_max_pu"],
+        "reversed voltage limits: v_min_pu {v_min_pu:g} is above v_max_pu {v_max_pu:g}",
+    )
+    _refuse(buses, "Bus", buses["v_max_pu"] == 0, "v_max_pu must be above zero")
+    _refuse(buses, "Bus", buses["v_set_pu"] <= 0, "v_set_pu must be above zero")
+    _refuse(generators, "Generator", ~generators["bus"].isin(buses.index), "unknown bus {bus!r}")
+    _validate_branches(branches, buses)
+
+
+def _validate_branches(branches: pd.DataFrame, buses: pd.DataFrame) -> None:
+    def refuse(wrong: pd.Series, cause: str) -> None:
+        _refuse(branches, "Branch", wrong, cause)
+
+    without_base = buses.index[buses["base_kv"] == 0]
+    for side in ("from_bus", "to_bus"):
+        refuse(~branches[side].isin(buses.index), f"unknown bus {{{side}!r}}")
+        refuse(
+            (branches["rating_a"] > 0) & branches[side].isin(without_base),
+            f"a limit in amperes needs the base voltage of bus {{{side}}}, which is not given",
+        )
+    refuse(branches["from_bus"] == branches["to_bus"], "both ends are at bus {from_bus}")
+    refuse(branches["ratio"] <= 0, "ratio must be above zero, not {ratio:g}")
+    for rating in ("rating_mva", "rating_a"):
+        refuse(branches[rating] < 0, f"{rating} is negative")
+    refuse(
+        branches["angle_min_deg"] > branches["angle_max_deg"],
+        "reversed angle limits: {angle_min_deg:g} is above {angle_max_deg:g}",
+    )
+
+
+def validate_topology(arrays: Arrays, buses: pd.Index, labels: pd.Index) -> None:
+    """Check that every bus is supplied and that the flows are determined."""
+    branch, roots = arrays.branch, np.flatnonzero(arrays.bus.reference)
+    closed = np.flatnonzero(branch.closed)
+    supplied = arrays.bus.reference.copy()
+    forest = spanning_forest(branch.from_bus, branch.to_bus, closed, roots, whole=False)
+    supplied[[child for _, _, child in forest.edges]] = True
+    if not supplied.all():
+        cut_off = buses[~supplied]
+        subject = f"Bus {cut_off[0]} is" if len(cut_off) == 1 else f"Buses {listing(cut_off)} are"
+        ties = labels[supplied[branch.from_bus] != supplied[branch.to_bus]]
+        hint = f" Open branches that lead there: {listing(ties)}." if len(ties) else ""
+        raise NetworkError(f"{subject} cut off from every reference bus.{hint}")
+
+    ideal = closed[branch.impedance[closed] == 0]
+    links = spanning_forest(branch.from_bus, branch.to_bus, ideal, roots, whole=True).links
+    if links:
+        raise NetworkError(
+            f"Branch {labels[links[0]]} closes a loop without any impedance, so its flow is not "
+            "determined. Open it, or give it a small impedance."
+        )
+
+
+def _refuse(table: pd.DataFrame, noun: str, wrong: pd.Series, cause: str) -> None:
+    """Raise for the first wrong row. `cause` may name that row's columns in braces."""
+    if wrong.any():
+        first = table[wrong].head(1)
+        row = first.to_dict("records")[0]
+        raise NetworkError(f"{noun} {first.index[0]}: {cause.format(**row)}.")
