@@ -261,9 +261,9 @@ class Network:
             )
         return bus
 
-    def _branch_labels(self, names: Iterable[BranchName]) -> list[str]:
+    def _branch_labels(self, names: Any) -> list[str]:
         lone = isinstance(names, str) or not isinstance(names, Iterable)
-        return [self.find_branch(name) for name in ([names] if lone else names)]  # type: ignore[list-item]
+        return [self.find_branch(name) for name in ([names] if lone else names)]
 
     def _by_branch(self, given: object, what: str) -> dict[str, float]:
         if given is None:

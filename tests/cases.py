@@ -1,0 +1,48 @@
+"""Networks that the tests and benchmarks share."""
+
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+import pyflex
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+UK_FILE = "networks/Distribution_Network_Semi_Urban_UK.m"
+UK_OPEN = {
+    "uk_nop_closed": [],
+    "uk_nop_open": [(28, 10)],
+    "uk_feeder_1": [(1, 5)],
+    "uk_feeder_2": [(8, 7)],
+}
+
+
+def shared_file(name):
+    path = SHARED / name
+    if not path.exists():
+        pytest.skip(f"needs ../shared/{name}, which is not part of the project")
+    return path
+
+
+def box_units(buses, size, costs=(375, 350, 325, 300)):
+    """Units A, B, C... of ±size, whose Q costs half as much as their P."""
+    return [
+        pyflex.Unit(chr(65 + k), bus, (-size, size), (-size, size), p_cost=cost, q_cost=cost / 2)
+        for k, (bus, cost) in enumerate(zip(buses, costs, strict=True))
+    ]
+
+
+@cache
+def study(name):
+    """A named study. The suffix `_equal` gives all of its units the same costs."""
+    equal = name.endswith("_equal")
+    name = name.removesuffix("_equal")
+    if name == "feeder141":
+        buses = (32, 52, 59, 68, 80, 87, 95, 111, 130, 141)
+        costs = [300] * 10 if equal else (300, 300, 310, 325, 325, 340, 350, 350, 375, 400)
+        return pyflex.read_network("case141").add(box_units(buses, 0.6, costs))
+    costs = [300] * 4 if equal else (375, 350, 325, 300)
+    if name == "feeder33":
+        return pyflex.read_network("case33bw").add(box_units((18, 22, 25, 33), 0.5, costs))
+    net = pyflex.read_network(shared_file(UK_FILE)).switched(open=UK_OPEN[name])
+    return net.add(box_units((24, 17, 12, 36), 1.0, costs))
