@@ -1,0 +1,54 @@
+"""Getting a file's bytes, and saying where in a file something is wrong."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from pyflex.errors import ReadError
+
+MAX_BYTES = 50_000_000
+
+
+def fault(path: Path, cause: str, line: int | None = None, column: str | None = None) -> ReadError:
+    """An error that reads ``units.csv, line 3, column 'bus': cause``."""
+    place = str(path)
+    if line is not None:
+        place += f", line {line}"
+    if column is not None:
+        place += f", column {excerpt(column)}"
+    # A lone surrogate, from a byte that could not be decoded, would make printing fail.
+    return ReadError(f"{place}: {cause}".encode(errors="replace").decode())
+
+
+def excerpt(text: str, most: int = 60) -> str:
+    """A piece of a file in quotes, short enough for a message."""
+    return repr(text if len(text) <= most else text[:most] + "...")
+
+
+def as_path(source: object) -> Path:
+    """`source` as a path, with ``~`` for the home folder."""
+    name = os.fspath(source) if isinstance(source, os.PathLike) else source
+    if not isinstance(name, str):
+        raise ReadError(f"A file is named by text or a path, not by {type(source).__name__}.")
+    try:
+        return Path(name).expanduser()
+    except (RuntimeError, ValueError):
+        return Path(name)
+
+
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    """The content of a file that is neither empty nor larger than `limit`."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except FileNotFoundError:
+        raise fault(path, "there is no such file.") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise fault(path, f"the file cannot be opened ({cause}).") from None
+    if len(data) > limit:
+        raise fault(path, f"the file is larger than the limit of {limit / 1e6:g} MB.")
+    if not data:
+        raise fault(path, "the file is empty.")
+    return data

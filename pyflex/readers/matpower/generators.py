@@ -1,0 +1,91 @@
+"""A case's generators, as a fixed schedule or as units."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pyflex._types import Floats, Ints
+from pyflex.errors import NetworkError, listing
+from pyflex.network import Unit
+from pyflex.readers.matpower.case import Case, Table
+from pyflex.readers.matpower.columns import COLUMNS, COST_MODELS
+
+Pair = tuple[float, float]
+
+
+def generator_names(gen: Table) -> list[str]:
+    return [f"gen{row + 1}" for row in gen.rows.tolist()]
+
+
+def scheduled(gen: Table, regulated: Ints) -> pd.DataFrame:
+    """The table of generators. Reactive power is free at the `regulated` buses."""
+    buses = gen.whole("GEN_BUS")
+    fixed = ~np.isin(buses, regulated)
+    q_mvar = np.zeros(len(gen))
+    q_mvar[fixed] = gen.where(fixed)["QG"]
+    columns = {"name": generator_names(gen), "bus": buses, "p_mw": gen["PG"], "q_mvar": q_mvar}
+    return pd.DataFrame(columns)
+
+
+def flexible(case: Case, gen: Table, notes: list[str]) -> list[Unit]:
+    """One unit for each generator."""
+    names, buses = generator_names(gen), gen.whole("GEN_BUS")
+    p, q, p_min, p_max, q_min, q_max = (
+        gen[column].tolist() for column in ("PG", "QG", "PMIN", "PMAX", "QMIN", "QMAX")
+    )
+    p_costs, q_costs = _costs(case, gen, notes)
+    units = []
+    for k, name in enumerate(names):
+        terms = {"p_set_mw": p[k], "q_set_mvar": q[k], "p_cost": p_costs[k], "q_cost": q_costs[k]}
+        try:
+            units.append(Unit(name, buses[k], (p_min[k], p_max[k]), (q_min[k], q_max[k]), **terms))
+        except NetworkError as error:
+            raise gen.fault(k, str(error)) from None
+    if gen.has("QC2MAX") and case.version == 2:
+        curves = np.nan_to_num(gen.data[:, COLUMNS["gen"]["PC1"] - 1 : COLUMNS["gen"]["PC2"]])
+        if curved := generator_names(gen.where(curves[:, 0] != curves[:, 1])):
+            notes.append(f"Capability curves that are not used: {listing(curved)}.")
+    return units
+
+
+def _costs(case: Case, gen: Table, notes: list[str]) -> tuple[list[Pair], list[Pair]]:
+    """The P and Q costs. gencost has a row for each generator's P, then perhaps for each Q."""
+    count = len(case.table("gen", "PMIN"))
+    table = case.table("gencost", "NCOST") if "gencost" in case.fields else None
+    given = 0 if table is None else len(table)
+
+    def at(rows: Ints, outputs: Floats) -> list[Pair]:
+        return [
+            _marginal_cost(table, row, output) if table and row < given else (0.0, 0.0)
+            for row, output in zip(rows.tolist(), outputs.tolist(), strict=True)
+        ]
+
+    if free := generator_names(gen.where(gen.rows >= given)):
+        notes.append(f"Units that cost nothing, as gencost has no row for them: {listing(free)}.")
+    q_rows = gen.rows + (count if given == 2 * count else given)
+    return at(gen.rows, gen["PG"]), at(q_rows, gen["QG"])
+
+
+def _marginal_cost(table: Table, row: int, output: float) -> Pair:
+    """The size of the cost curve's slope just below and just above `output`."""
+    model, _, _, count, *terms = table.data[row].tolist()
+    if model not in COST_MODELS.values():
+        raise table.fault(row, f"MODEL must be 1 or 2, not {model:g}.")
+    needed = count if model == COST_MODELS["POLYNOMIAL"] else 2 * count
+    if not (count.is_integer() and 0 <= needed <= len(terms)):
+        raise table.fault(row, f"NCOST is {count:g}, but {len(terms)} numbers follow it.")
+    curve = np.array(terms[: int(needed)])
+    if not np.isfinite(curve).all():
+        raise table.fault(row, "the costs must be finite.")
+    if count < 2:
+        return 0.0, 0.0
+    if model == COST_MODELS["POLYNOMIAL"]:
+        slope = abs(float(np.polyval(np.polyder(curve), output)))
+        return slope, slope
+    powers, costs = curve[::2], curve[1::2]
+    if (np.diff(powers) <= 0.0).any():
+        raise table.fault(row, "the points of the cost curve must be in order of rising power.")
+    slopes = np.abs(np.diff(costs) / np.diff(powers))
+    corners = powers[1:-1]
+    return float(slopes[(corners < output).sum()]), float(slopes[(corners <= output).sum()])
