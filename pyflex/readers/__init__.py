@@ -1,5 +1,6 @@
 """Readers of the files that users bring."""
 
 from pyflex.readers.networks import read_network
+from pyflex.readers.units import read_units
 
-__all__ = ["read_network"]
+__all__ = ["read_network", "read_units"]

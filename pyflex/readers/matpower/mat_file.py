@@ -13,19 +13,39 @@ from pyflex.readers.files import fault, read_bytes
 from pyflex.readers.matlab import Matrix, Struct, Value
 from pyflex.readers.matlab.values import characters
 from pyflex.readers.matpower.case import Case, find_case
+from pyflex.readers.matpower.mat_layout import HEADER_BYTES, Layout, LayoutError
+
+_BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
+_SAVE_AGAIN = "Save it with save('-v7', 'case.mat', 'mpc') in MATLAB or Octave."
 
 
 def read_mat(path: Path) -> Case:
     from scipy.io import loadmat
 
     data = read_bytes(path)
+    order = _byte_order(path, data)
+    # MATLAB stores text as 16-bit units, which SciPy would otherwise cut down to bytes.
+    codec = "utf-16-le" if order == "<" else "utf-16-be"
     try:
-        with warnings.catch_warnings(action="error"):
-            loaded = loadmat(io.BytesIO(data), chars_as_strings=False)
+        Layout(order).check(data)
+        with warnings.catch_warnings(action="ignore"):
+            loaded = loadmat(io.BytesIO(data), chars_as_strings=False, uint16_codec=codec)
+    except LayoutError as error:
+        raise fault(path, f"the file is damaged or too large: {error}.") from None
     except Exception as error:  # SciPy raises whatever its parsing happens to run into
         raise fault(path, f"the file is damaged ({error}).") from None
     variables = {name: _value(item) for name, item in loaded.items() if not name.startswith("__")}
     return find_case(path, variables)
+
+
+def _byte_order(path: Path, data: bytes) -> str:
+    """The byte order of a file of versions 5 to 7, which are the ones that SciPy reads whole."""
+    mark = data[HEADER_BYTES - 4 : HEADER_BYTES]
+    if mark in _BYTE_ORDERS and 0 not in data[:4]:
+        return _BYTE_ORDERS[mark]
+    if data.startswith(b"MATLAB 7.3"):
+        raise fault(path, f"MAT-files of version 7.3 are not supported. {_SAVE_AGAIN}")
+    raise fault(path, f"this is not a MAT-file of version 5, 6 or 7. {_SAVE_AGAIN}")
 
 
 def _value(item: Any) -> Value:

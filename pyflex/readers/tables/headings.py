@@ -1,0 +1,83 @@
+"""The columns that a reader wants, and the ways in which people spell their headings."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+# Spellings of a unit of measure, each with the power of ten that converts it to pyflex's own.
+Measures = Mapping[str, int]
+
+_CURRENCIES = ("", "eur", "euro", "usd", "gbp", "chf")  # signs such as € drop out of a heading
+
+
+def power(unit: str) -> Measures:
+    """Such as MW, kW and W."""
+    return {f"m{unit}": 0, f"k{unit}": -3, unit: -6}
+
+
+def price(unit: str) -> Measures:
+    """Any currency per MWh, kWh and so on. Without a unit, it is per MWh."""
+    return {"": 0} | {
+        f"{currency}{per}{prefix}{unit}": exponent
+        for currency in _CURRENCIES
+        for per in ("", "per")
+        for prefix, exponent in (("m", 0), ("k", 3))
+    }
+
+
+PLAIN: Measures = {"": 0}
+
+
+class Column(NamedTuple):
+    name: str
+    stems: Sequence[str]  # the headings that it may have, less the unit of measure
+    measures: Measures | None = None  # None for text
+    required: bool = False
+
+
+class Heading(NamedTuple):
+    column: Column
+    exponent: int
+
+
+def squashed(text: str) -> str:
+    """``"P min (kW)"`` and ``"p_min_kw"`` both become ``"pminkw"``."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text[:200]).casefold())
+
+
+class Headings:
+    """Recognises the headings of some columns."""
+
+    def __init__(self, columns: Sequence[Column]) -> None:
+        self.columns = columns
+        self._stems = {squashed(stem): column for column in columns for stem in column.stems}
+        self._spellings = {
+            stem + measure: Heading(column, exponent)
+            for stem, column in self._stems.items()
+            for measure, exponent in (column.measures or PLAIN).items()
+        }
+
+    def find(self, text: str) -> Heading | None:
+        return self._spellings.get(squashed(text))
+
+    def count(self, cells: Iterable[str]) -> int:
+        """How many different columns these cells name, with or without the unit of measure."""
+        keys = {squashed(cell) for cell in cells if cell}
+        return sum(key in self._spellings or key in self._stems for key in keys)
+
+    def objection(self, text: str, absent: Sequence[Column]) -> str | None:
+        """Why an unknown heading cannot be passed over, if it may stand for an `absent` column."""
+        key = squashed(text)
+        stems = {stem: column for stem, column in self._stems.items() if column in absent}
+        for stem in (key, squashed(re.split(r"[(\[]", text)[0])):
+            if stem in stems:
+                cause = "missing" if stem == key else "not known"
+                return f"the unit of measure is {cause}. Did you mean {stems[stem].name!r}?"
+        spellings = stems | {squashed(column.name): column for column in absent}
+        if close := difflib.get_close_matches(key, spellings, n=1, cutoff=0.75):
+            return f"there is no such column. Did you mean {spellings[close[0]].name!r}?"
+        return None

@@ -1,0 +1,86 @@
+"""Numbers with a decimal point or a decimal comma, and perhaps marks between thousands."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Literal
+
+from pyflex.readers.files import excerpt
+
+DecimalMark = Literal[".", ","]
+
+_OTHER = {".": ",", ",": "."}
+_SPELLINGS = str.maketrans("−–\xa0\u202f\u2009\u2019", "--   '")
+_INFINITY = re.compile(r"([-+]?)(?:inf|infinity|∞)", re.IGNORECASE)
+_NUMBER = {
+    mark: re.compile(
+        rf"(?P<sign>[-+]?)(?=[{mark}]?\d)"
+        rf"(?P<whole>[1-9]\d{{0,2}}(?P<group>[{other} '])\d{{3}}(?:(?P=group)\d{{3}})*|\d*)"
+        rf"(?:[{mark}](?P<fraction>\d*))?(?:[eE](?P<exponent>[-+]?\d{{1,3}}))?",
+        re.ASCII,
+    )
+    for mark, other in _OTHER.items()
+}
+
+
+def _readings(text: str) -> dict[str, re.Match[str]]:
+    """The decimal marks with which `text` is a number. "1,500" is one with either."""
+    text = text.translate(_SPELLINGS)
+    return {mark: match for mark in _NUMBER if (match := _NUMBER[mark].fullmatch(text))}
+
+
+def is_number(text: str) -> bool:
+    return bool(_readings(text))
+
+
+class Notation:
+    """How one table writes its numbers, as far as its own cells show.
+
+    `stated` is the decimal mark that the user named. `usual` is the one that the kind of file
+    implies, and holds only where no cell shows a mark.
+    """
+
+    def __init__(
+        self, cells: Iterable[str], stated: DecimalMark | None, usual: DecimalMark | None
+    ) -> None:
+        self._stated = stated
+        self._marks: set[str] = set()
+        self._groups: set[str] = set()
+        for readings in map(_readings, cells):
+            if len(readings) == 1:
+                ((mark, match),) = readings.items()
+                self._marks.add(mark)
+                self._groups.add(match["group"])
+        if usual and not self._marks:
+            self._marks.add(usual)
+
+    def number(self, text: str, exponent: int = 0) -> float:
+        """`text` times a power of ten, rounded once. Raises ValueError with the cause."""
+        if infinite := _INFINITY.fullmatch(text.translate(_SPELLINGS)):
+            return float(f"{infinite[1]}inf")
+        match = self._reading(text)
+        digits = re.sub(r"\D", "", match["whole"]) + "." + (match["fraction"] or "0")
+        return float(f"{match['sign']}{digits}e{int(match['exponent'] or 0) + exponent}")
+
+    def _reading(self, text: str) -> re.Match[str]:
+        readings = _readings(text)
+        if not readings:
+            raise ValueError(f"{excerpt(text)} is not a number.")
+        if self._stated:
+            if self._stated not in readings:
+                raise ValueError(f"{excerpt(text)} does not fit decimal={self._stated!r}.")
+            return readings[self._stated]
+        written = next((mark for mark in _OTHER if mark in text), None)
+        if len(readings) == 1 or written is None:
+            return next(iter(readings.values()))
+        # Decimal commas elsewhere do not make "1.500" a thousand: someone may have typed it in.
+        if self._marks == {written}:
+            return readings[written]
+        if self._marks == {_OTHER[written]} and written in self._groups:
+            return readings[_OTHER[written]]
+        raise ValueError(
+            f"{excerpt(text)} could be {text.replace(',', '.')} with a decimal mark, or "
+            f"{text.replace(written, '')} with a mark between thousands. Write it with more or "
+            "fewer decimals or none, or name the decimal mark with decimal='.' or decimal=','."
+        )

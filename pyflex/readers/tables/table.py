@@ -1,0 +1,122 @@
+"""From rows of text to records, whatever kind of file the rows came from."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from pyflex.errors import ReadError, listing
+from pyflex.readers.decoding import legible
+from pyflex.readers.files import excerpt, fault
+from pyflex.readers.tables.headings import Heading, Headings, squashed
+from pyflex.readers.tables.numbers import DecimalMark, Notation, is_number
+
+_REMARKS = {"comment", "comments", "description", "note", "notes", "remark", "remarks"}
+_NOT_GIVEN = {"", "-", "–", "—", "na", "n/a"}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # stripped of white space
+
+    def cell(self, position: int) -> str:
+        return self.cells[position] if position < len(self.cells) else ""
+
+
+class _Place(NamedTuple):
+    position: int
+    written: str  # the heading as the file has it
+    heading: Heading
+
+
+@dataclass(frozen=True)
+class Record:
+    """One row of a table, with a value for each cell that is filled."""
+
+    path: Path
+    line: int
+    texts: dict[str, str]
+    numbers: dict[str, float]
+    headings: dict[str, str]  # as the file writes them
+
+    def fault(self, cause: str, column: str | None = None) -> ReadError:
+        return fault(self.path, cause, self.line, self.headings.get(column or ""))
+
+
+def records(
+    path: Path,
+    rows: Sequence[Row],
+    headings: Headings,
+    decimal: DecimalMark | None = None,
+    usual_decimal: DecimalMark | None = None,
+) -> list[Record]:
+    """The records of `rows`, the first of which is the header."""
+    header, *body = rows
+    places = _places(path, header, headings)
+    if not body:
+        raise fault(path, "there are no rows below the header.", header.line)
+    _refuse_strays(path, header, body)
+    numeric = [place.position for place in places if place.heading.column.measures]
+    notation = Notation((row.cell(k) for row in body for k in numeric), decimal, usual_decimal)
+    written = {place.heading.column.name: place.written for place in places}
+    found = [Record(path, row.line, {}, {}, written) for row in body]
+    for record, row in zip(found, body, strict=True):
+        for place in places:
+            _fill(record, row.cell(place.position), place, notation)
+    return found
+
+
+def _places(path: Path, header: Row, headings: Headings) -> list[_Place]:
+    places: dict[str, _Place] = {}
+    unknown = []
+    for position, text in enumerate(header.cells):
+        if not text or text.startswith("#") or squashed(text) in _REMARKS:
+            continue
+        if (heading := headings.find(text)) is None:
+            unknown.append(text)
+        elif twin := places.get(heading.column.name):
+            raise fault(path, f"it repeats the column {excerpt(twin.written)}.", header.line, text)
+        else:
+            places[heading.column.name] = _Place(position, text, heading)
+    absent = [column for column in headings.columns if column.name not in places]
+    for text in unknown:
+        if objection := headings.objection(text, absent):
+            raise fault(path, objection, header.line, text)
+    others = listing(map(excerpt, unknown))
+    if missing := [column.name for column in absent if column.required]:
+        hint = f" Headings that are not known: {others}." if unknown else ""
+        raise fault(path, f"the table has no column for {listing(missing)}.{hint}", header.line)
+    if unknown:
+        message = f"{path}: these columns are ignored: {others}. A # before a heading hides this."
+        warnings.warn(message, stacklevel=5)  # at the caller of the public reader
+    return list(places.values())
+
+
+def _refuse_strays(path: Path, header: Row, body: Iterable[Row]) -> None:
+    """A value without a heading means that cells have shifted. Row numbers may come first."""
+    first = next(position for position, text in enumerate(header.cells) if text)
+    for row in body:
+        for position, text in enumerate(row.cells[first:], first):
+            if text and not header.cell(position):
+                cause = f"cell {position + 1}, {excerpt(text)}, has no heading above it."
+                if is_number(text):
+                    cause += " If commas separate the cells, a decimal comma splits its number."
+                raise fault(path, cause, row.line)
+
+
+def _fill(record: Record, text: str, place: _Place, notation: Notation) -> None:
+    column, exponent = place.heading
+    text = legible(text, record.path, record.line, place.written)
+    if column.required and not text:
+        raise record.fault("the cell is empty.", column.name)
+    if column.measures is None:
+        if text:
+            record.texts[column.name] = text
+    elif column.required or text.lower() not in _NOT_GIVEN:
+        try:
+            record.numbers[column.name] = notation.number(text, exponent)
+        except ValueError as error:
+            raise record.fault(str(error), column.name) from None
