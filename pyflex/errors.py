@@ -47,6 +47,10 @@ class StoreError(PyflexError):
     result: Any = None
 
 
+class PyflexWarning(UserWarning):
+    """A result is incomplete, and says so too."""
+
+
 def suggestion(word: object, choices: Iterable[object]) -> str:
     """A sentence that names the choice closest to a misspelt word, or an empty string."""
     by_lower = {str(choice).lower(): str(choice) for choice in choices}

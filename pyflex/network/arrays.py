@@ -60,12 +60,12 @@ class UnitArrays(NamedTuple):
     s_max: Floats  # (units,)
     max_q_per_p: Floats
 
-    def cost(self, power: Complexes) -> Floats:
-        """The hourly cost of each row of unit outputs."""
-        total = np.zeros(power.shape[:-1])
+    def costs(self, power: Complexes) -> Floats:
+        """The hourly cost of each unit's output, in the shape of `power`."""
+        total = np.zeros(power.shape)
         for axis, output in enumerate((power.real, power.imag)):
             move = output - self.set_point[axis]
-            total += np.maximum(move * self.cost_up[axis], -move * self.cost_down[axis]).sum(-1)
+            total += np.maximum(move * self.cost_up[axis], -move * self.cost_down[axis])
         return total
 
     @property

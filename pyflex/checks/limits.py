@@ -1,0 +1,81 @@
+"""Every limit of a network and its units, measured at given operating points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pyflex._types import Floats
+from pyflex.checks.flows import Flows
+from pyflex.network.arrays import Arrays
+from pyflex.network.state import States
+
+TOLERANCE = 1e-6
+
+
+class Limit(NamedTuple):
+    """One kind of limit on all elements of one kind."""
+
+    element: str  # "bus", "branch" or "unit"
+    name: str
+    measure: str  # the unit of `value`; currents are shares of their limit
+    value: Floats  # (points, elements)
+    bound: Floats  # infinite where there is no limit
+    sign: float  # +1 for an upper limit, -1 for a lower one
+    tolerance: float | Floats
+
+    def excess(self) -> Floats:
+        """How far each value is past its bound, in tolerances. Negative means within it."""
+        return (self.value - self.bound) * (self.sign / self.tolerance)
+
+
+def measure_limits(arrays: Arrays, states: States, flows: Flows, scale: float) -> Iterator[Limit]:
+    """The limits in force. `scale` is the network's typical power."""
+    bus = arrays.bus
+    magnitude = np.abs(states.voltage)
+    yield Limit("bus", "v_min", "p.u.", magnitude, bus.v_min, -1.0, TOLERANCE)
+    yield Limit("bus", "v_max", "p.u.", magnitude, bus.v_max, 1.0, TOLERANCE)
+    yield from _branch_limits(arrays, flows)
+    yield from _unit_limits(arrays, states, TOLERANCE * scale)
+
+
+def _branch_limits(arrays: Arrays, flows: Flows) -> Iterator[Limit]:
+    branch = arrays.branch
+    rated = np.isfinite(branch.s_max)
+    if rated.any():
+        power = np.maximum(np.abs(flows.s_from), np.abs(flows.s_to))
+        tolerance = TOLERANCE * np.where(rated, branch.s_max, 1.0)
+        yield Limit("branch", "rating", "MVA", power, branch.s_max, 1.0, tolerance)
+    rated = np.isfinite(branch.i_max[0])
+    if rated.any():
+        share = np.maximum(
+            np.abs(flows.s_from / flows.v_from) / branch.i_max[0],
+            np.abs(flows.s_to / flows.v_to) / branch.i_max[1],
+        )
+        bound = np.where(rated, 1.0, np.inf)
+        yield Limit("branch", "current", "share", share, bound, 1.0, TOLERANCE)
+    if np.isfinite([branch.angle_min, branch.angle_max]).any():
+        angle = np.angle(flows.v_from * flows.v_to.conj(), deg=True)
+        sides = (("angle_min", branch.angle_min, -1.0), ("angle_max", branch.angle_max, 1.0))
+        for name, radians, sign in sides:
+            bound = np.where(branch.closed, np.degrees(radians), sign * np.inf)
+            yield Limit("branch", name, "degrees", angle, bound, sign, np.degrees(TOLERANCE))
+
+
+def _unit_limits(arrays: Arrays, states: States, tolerance: float) -> Iterator[Limit]:
+    unit, power = arrays.unit, states.unit_power
+    for axis, (name, measure, value) in enumerate(
+        [("p", "MW", power.real), ("q", "MVAr", power.imag)]
+    ):
+        yield Limit("unit", f"{name}_min", measure, value, unit.lower[axis], -1.0, tolerance)
+        yield Limit("unit", f"{name}_max", measure, value, unit.upper[axis], 1.0, tolerance)
+    if np.isfinite(unit.s_max).any():
+        yield Limit("unit", "s_max", "MVA", np.abs(power), unit.s_max, 1.0, tolerance)
+    limited = np.isfinite(unit.max_q_per_p)
+    if limited.any():
+        # As surplus Q, because a power factor is undefined at zero output.
+        surplus = np.abs(power.imag) - np.where(limited, unit.max_q_per_p, 0.0) * np.abs(power.real)
+        bound = np.where(limited, 0.0, np.inf)
+        yield Limit("unit", "power_factor", "MVAr", surplus, bound, 1.0, tolerance)

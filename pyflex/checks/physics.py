@@ -1,0 +1,89 @@
+"""Confirms operating points: Ohm's law, power balance, held voltages and every limit."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from pyflex._types import Bools, Complexes, Floats, Ints
+from pyflex.checks.flows import Flows, branch_flows
+from pyflex.checks.limits import TOLERANCE, Limit, measure_limits
+from pyflex.network import Network
+from pyflex.network.scale import power_scale
+from pyflex.network.state import States
+
+# The voltage error that rounding alone can leave across a branch without impedance.
+_ROUNDING_PU = 1e-11
+# Values in one block of work, few enough for its temporaries to stay in the cache.
+_BLOCK = 12_000
+
+
+class Check:
+    """Checks the states of one network, branch by branch, without an admittance matrix."""
+
+    def __init__(self, net: Network) -> None:
+        self.net = net
+        self._arrays = arrays = net.arrays
+        self._scale = power_scale(arrays)
+        self.tolerance_mva = TOLERANCE * self._scale
+        self._at_from, self._at_to, self._at_unit = (
+            _summing(at, len(arrays.bus.shunt))
+            for at in (arrays.branch.from_bus, arrays.branch.to_bus, arrays.unit.bus)
+        )
+
+    def confirm(self, states: States, *, limits: bool = True) -> Bools:
+        """Which states obey the physics and, with `limits`, every limit."""
+        count = len(states.interface)
+        passed = np.zeros(count, dtype=bool)
+        rows = max(16, _BLOCK // states.voltage.shape[1])
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            for first in range(0, count, rows):
+                block = states.take(slice(first, first + rows))
+                flows = branch_flows(self._arrays.branch, block)
+                good = self._obeys_physics(block, flows)
+                if limits:
+                    for limit in measure_limits(self._arrays, block, flows, self._scale):
+                        good &= _all(limit.excess() <= 1.0)
+                passed[first : first + rows] = good
+        return passed
+
+    def limits(self, states: States) -> list[Limit]:
+        """Every limit, measured at `states`."""
+        flows = branch_flows(self._arrays.branch, states)
+        return list(measure_limits(self._arrays, states, flows, self._scale))
+
+    def supply(self, states: States, flows: Flows) -> Complexes:
+        """The power that each bus needs from outside: from the grid, or to hold its voltage."""
+        bus = self._arrays.bus
+        leaving = self._at_from @ flows.s_from.T + self._at_to @ flows.s_to.T
+        needed: Complexes = (leaving - self._at_unit @ states.unit_power.T).T - bus.injection
+        if bus.shunt.any():
+            needed += bus.shunt.conj() * np.abs(states.voltage) ** 2
+        return needed
+
+    def _obeys_physics(self, states: States, flows: Flows) -> Bools:
+        bus, tolerance = self._arrays.bus, self.tolerance_mva
+        allowed = tolerance * np.abs(self._arrays.branch.impedance) + _ROUNDING_PU
+        good = _all(np.abs(flows.ohm_error) <= allowed)
+
+        supply = self.supply(states, flows)
+        good &= np.abs(supply[:, bus.interface].sum(axis=1) - states.interface) <= tolerance
+        supply[:, bus.reference] = 0.0
+        supply.imag[:, bus.regulated] = 0.0
+        good &= _all(np.abs(supply) <= tolerance)
+
+        phasor = (bus.v_set * np.exp(1j * bus.angle))[bus.reference]
+        good &= _all(np.abs(states.voltage[:, bus.reference] - phasor) <= TOLERANCE)
+        held: Floats = np.abs(states.voltage[:, bus.regulated])
+        return good & _all(np.abs(held - bus.v_set[bus.regulated]) <= TOLERANCE)
+
+
+def _all(holds: Bools) -> Bools:
+    """Whether each row holds throughout. The flat test first is far quicker, and usual."""
+    return np.ones(len(holds), dtype=bool) if holds.all() else np.asarray(holds.all(axis=1))
+
+
+def _summing(at: Ints, buses: int) -> sparse.csr_array:
+    """The matrix that adds up, for each bus, the elements placed `at` it."""
+    ones = np.ones(len(at), dtype=complex)
+    return sparse.csr_array((ones, (at, np.arange(len(at)))), shape=(buses, len(at)))

@@ -1,0 +1,130 @@
+"""Operating points as users read them: bus and branch tables, broken and binding limits."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyflex.checks.flows import branch_flows
+from pyflex.checks.limits import Limit
+from pyflex.checks.physics import Check
+from pyflex.network import Network
+from pyflex.network.state import States
+
+# A limit binds when the value is within this many check tolerances of it.
+_BINDING = 20.0
+_COLUMNS = ["element", "name", "limit", "value", "bound", "excess", "unit"]
+
+
+def bus_table(check: Check, state: States) -> pd.DataFrame:
+    """Voltages and net injections of a single state."""
+    arrays = check.net.arrays
+    supply = check.supply(state, branch_flows(arrays.branch, state))[0]
+    injection = arrays.bus.injection + np.where(arrays.bus.reference, supply, 0.0)
+    injection += 1j * np.where(arrays.bus.regulated, supply.imag, 0.0)
+    np.add.at(injection, arrays.unit.bus, state.unit_power[0])
+    columns = {
+        "v_pu": np.abs(state.voltage[0]),
+        "angle_deg": np.angle(state.voltage[0], deg=True),
+        "p_mw": injection.real,
+        "q_mvar": injection.imag,
+    }
+    return pd.DataFrame(columns, index=check.net.buses.index)
+
+
+def branch_table(check: Check, state: States) -> pd.DataFrame:
+    """Flows, currents, losses and loading of a single state."""
+    bus, branch, _ = check.net.arrays
+    flows = branch_flows(branch, state)
+    power = np.array([flows.s_from[0], flows.s_to[0]])
+    current = np.abs(power / [flows.v_from[0], flows.v_to[0]])
+    loading = np.maximum(np.abs(power) / branch.s_max, current / branch.i_max).max(axis=0)
+    rated = np.isfinite(branch.s_max) | np.isfinite(branch.i_max[0])
+    return check.net.branches[["from_bus", "to_bus", "closed"]].assign(
+        p_from_mw=power[0].real,
+        q_from_mvar=power[0].imag,
+        p_to_mw=power[1].real,
+        q_to_mvar=power[1].imag,
+        i_from_a=current[0] * bus.amperes[branch.from_bus],
+        i_to_a=current[1] * bus.amperes[branch.to_bus],
+        losses_mw=power.real.sum(axis=0),
+        loading_percent=np.where(rated, 100.0 * loading, np.nan),
+    )
+
+
+def violation_table(check: Check, state: States) -> pd.DataFrame:
+    """The limits that a single state breaks, the worst first."""
+    return _limit_table(check, state, binding=False)
+
+
+def binding_table(check: Check, state: States) -> pd.DataFrame:
+    """The limits that a single state stands on."""
+    return _limit_table(check, state, binding=True)
+
+
+def binding_text(check: Check, states: States) -> list[str]:
+    """For each state, its binding limits as in ``"bus 18 v_min; unit A p_max"``."""
+    names = _names(check.net)
+    found: list[list[str]] = [[] for _ in states.interface]
+    for limit in check.limits(states):
+        for row, k in np.argwhere(_binds(check.net, limit)).tolist():
+            found[row].append(f"{limit.element} {names[limit.element][k]} {limit.name}")
+    return ["; ".join(words) for words in found]
+
+
+def describe(violations: pd.DataFrame, most: int = 3) -> str:
+    """The worst rows of a violation table, in words."""
+    sentences = [
+        f"{row.element} {row.name} breaks its {row.limit} limit of {row.bound:.6g} {row.unit} "
+        f"by {row.excess:.3g} {row.unit}"
+        for row in violations.head(most).itertuples()
+    ]
+    rest = len(violations) - most
+    return "; ".join(sentences) + (f"; and {rest} more" if rest > 0 else "")
+
+
+def _names(net: Network) -> dict[str, list[Any]]:
+    return {
+        "bus": net.buses.index.tolist(),
+        "branch": net.branches.index.tolist(),
+        "unit": [unit.name for unit in net.units],
+    }
+
+
+def _binds(net: Network, limit: Limit) -> Any:
+    binds = np.abs(limit.excess()) <= _BINDING
+    # What can never move is no reason for an area to end.
+    if limit.element == "bus":
+        binds &= np.isnan(net.arrays.bus.v_set)
+    elif limit.element == "unit" and limit.name[:2] in ("p_", "q_"):
+        axis = "pq".index(limit.name[0])
+        binds &= net.arrays.unit.lower[axis] < net.arrays.unit.upper[axis]
+    return binds
+
+
+def _limit_table(check: Check, state: States, *, binding: bool) -> pd.DataFrame:
+    names = _names(check.net)
+    ranked = []
+    for limit in check.limits(state):
+        excess = limit.excess()[0]
+        for k in np.flatnonzero(_binds(check.net, limit)[0] if binding else excess > 1.0).tolist():
+            factor, unit = _display(check.net, limit, k)
+            value, bound = factor * limit.value[0, k], factor * limit.bound[k]
+            row = (limit.element, names[limit.element][k], limit.name, value, bound)
+            ranked.append((0.0 if binding else -excess[k], (*row, abs(value - bound), unit)))
+    rows = [row for _, row in sorted(ranked, key=lambda pair: pair[0])]
+    table = pd.DataFrame(rows, columns=_COLUMNS, dtype=object)
+    table = table.astype({"value": float, "bound": float, "excess": float})
+    return table.drop(columns="excess") if binding else table
+
+
+def _display(net: Network, limit: Limit, k: int) -> tuple[float, str]:
+    """The factor and unit that turn a share of a current limit into amperes, where possible."""
+    if limit.measure != "share":
+        return 1.0, limit.measure
+    bus, branch, _ = net.arrays
+    ends = [branch.from_bus[k], branch.to_bus[k]]
+    amperes = (branch.i_max[:, k] * bus.amperes[ends])[0]
+    return (100.0, "%") if np.isnan(amperes) else (float(amperes), "A")

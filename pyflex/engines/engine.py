@@ -1,0 +1,81 @@
+"""Chooses what solves a problem, and hands on what the tracker cannot settle."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pyflex.checks import Check
+from pyflex.engines.checked import Checked
+from pyflex.engines.problem import Batch, Model, Problem, Solutions, Status
+from pyflex.engines.search import Searching
+from pyflex.engines.settings import Settings
+from pyflex.network import Network
+
+Thing = TypeVar("Thing")
+
+
+class Engine:
+    """Solves problems under one choice of settings. What it builds for them, it builds once."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._built: dict[tuple[str, int], tuple[object, Any]] = {}
+        self._lock = threading.RLock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Engine, (self.settings,)
+
+    def check(self, net: Network) -> Check:
+        return self._once("check", net, lambda: Check(net))
+
+    def tracks(self, problem: Problem) -> bool:
+        if self.settings.engine != "auto":
+            return False
+        from pyflex.engines.tracker.goals import trackable
+
+        return trackable(problem)
+
+    def solve(self, problem: Problem, batch: Batch) -> Solutions:
+        """Checked solutions, one for each setting in the batch."""
+        if batch.count == 0:
+            return Solutions.blank(problem, 0)
+        if not self.tracks(problem):
+            return self._general(problem).solve(batch)
+        found = self._tracker(problem).solve(batch)
+        rows = np.flatnonzero(~found.solved if batch.thorough else found.status == Status.FAILED)
+        if len(rows):
+            found.put(rows, self._general(problem).solve(batch.take(rows)))
+        return found
+
+    def _tracker(self, problem: Problem) -> Model:
+        from pyflex.engines.tracker.model import TrackedNetwork, TrackerModel
+
+        def build() -> Model:
+            net = problem.snapshots[0]
+            tracked = self._once("tracked", net, lambda: TrackedNetwork(net))
+            return self._checked(TrackerModel(problem, tracked), problem)
+
+        return self._once("tracker", problem, build)
+
+    def _general(self, problem: Problem) -> Model:
+        from pyflex.engines.native.ipopt import IpoptModel
+
+        def build() -> Model:
+            return Searching(self._checked(IpoptModel(problem, self.settings), problem), problem)
+
+        return self._once("general", problem, build)
+
+    def _checked(self, model: Model, problem: Problem) -> Model:
+        return Checked(model, problem, [self.check(net) for net in problem.snapshots])
+
+    def _once(self, kind: str, owner: object, build: Callable[[], Thing]) -> Thing:
+        with self._lock:
+            key = (kind, id(owner))
+            if key not in self._built:
+                self._built[key] = (owner, build())  # keeping the owner keeps its id unique
+            thing: Thing = self._built[key][1]
+            return thing

@@ -1,0 +1,1 @@
+"""The native engine: formulations written in Python and handed to a general solver."""

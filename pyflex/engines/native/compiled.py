@@ -1,0 +1,68 @@
+"""A built program with the numbers that go in and out of any solver."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from pyflex._types import Floats
+from pyflex.engines.native.build import build
+from pyflex.engines.problem import Batch, Problem, Solutions
+from pyflex.engines.scaling import Scaling
+from pyflex.engines.starts import Guesses
+
+
+class Instance(NamedTuple):
+    """The numbers of one solve."""
+
+    start: Floats
+    parameters: Floats
+    lower: Floats  # of the constraints
+    upper: Floats
+
+
+class Compiled:
+    """Minimise f(x, p) subject to bounds on x and on g(x, p), with everything scaled near 1."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._scaling, self._guesses = Scaling(problem), Guesses(problem)
+        built = build(problem)
+        self.program, self._names = built.program, built.parameter_names
+        self._first_own = len(self.program.constraints.lower) - len(problem.constraints)
+        weight = ca.SX.sym("weight")
+        sizes = np.concatenate([np.ones(self._first_own), self._scaling.constraints])
+        self.x = self.program.variables.stacked()
+        self.p = ca.vertcat(built.parameters, weight)
+        self.f = weight * built.objective
+        self.g = self.program.constraints.stacked() / ca.DM(sizes.reshape(-1, 1))
+        start = ca.densify(ca.vertcat(*self.program.starts))
+        self._start = ca.Function("start", [built.guess], [start])
+        outputs = [built.state, built.own, built.objective]
+        self._read = ca.Function("read", [self.x, self.p], outputs)
+
+    def instances(self, batch: Batch) -> Iterator[Instance]:
+        guess = np.hstack([part for state in self._guesses.states(batch) for part in state[1:]])
+        starts = self._start(np.hstack([guess.real, guess.imag]).T).full().T
+        weights = 1.0 / self._scaling.objective(batch)
+        parameters = np.column_stack([*(batch.values[name] for name in self._names), weights])
+        own = [row.bounds(batch.values, batch.count) for row in self.problem.constraints]
+        scaled = np.reshape(own, (-1, 2, batch.count)).T / self._scaling.constraints
+        bounds = np.array([self.program.constraints.lower, self.program.constraints.upper])
+        for row in range(batch.count):
+            bounds[:, self._first_own :] = scaled[row]
+            yield Instance(starts[row % len(starts)], parameters[row], *bounds.copy())
+
+    def record(self, found: Solutions, row: int, x: Floats, instance: Instance) -> None:
+        """Write the point x into a row of `found`."""
+        state, own, objective = (part.full().ravel() for part in self._read(x, instance.parameters))
+        found.variables[row], found.objective[row] = own, objective[0]
+        real, imaginary = np.split(state, 2)
+        values, first = real + 1j * imaginary, 0
+        for part in (part for states in found.states for part in states):
+            width = part[row].size
+            part[row] = values[first : first + width].reshape(part[row].shape)
+            first += width

@@ -1,0 +1,41 @@
+"""Units in a program: their capability and their cost."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from pyflex.engines.native.physics import Snapshot
+from pyflex.engines.native.program import Phasors, Program, Symbols, column, pick
+
+
+def variable_unit_power(program: Program, snapshot: Snapshot) -> Phasors:
+    unit, scale, guess = snapshot.arrays.unit, snapshot.scale, snapshot.guess.unit_power
+    lower, upper = np.maximum(unit.lower, -unit.s_max), np.minimum(unit.upper, unit.s_max)
+    unity = unit.max_q_per_p == 0.0
+    lower[1, unity] = upper[1, unity] = 0.0
+    p = program.variable(guess.real, lower[0] / scale, upper[0] / scale)
+    q = program.variable(guess.imag, lower[1] / scale, upper[1] / scale)
+    program.constrain(p**2 + q**2, upper=(unit.s_max / scale) ** 2)
+
+    cone = np.isfinite(unit.max_q_per_p) & ~unity
+    slope = np.where(unit.upper[0] > 0.0, unit.max_q_per_p, -unit.max_q_per_p)[cone]
+    for side in (1.0, -1.0):
+        program.constrain(side * pick(q, cone) - column(slope) * pick(p, cone), upper=0.0)
+    return Phasors(p, q)
+
+
+def unit_cost(program: Program, snapshot: Snapshot, power: Phasors) -> Symbols:
+    """The hourly cost, from upward and downward moves as in Churkin et al. (1k) to (1n)."""
+    unit, scale, guess = snapshot.arrays.unit, snapshot.scale, snapshot.guess.unit_power
+    cost = ca.SX(0.0)
+    for axis, (output, start) in enumerate([(power.real, guess.real), (power.imag, guess.imag)]):
+        home = column(unit.set_point[axis] / scale)
+        # A cost without a kink needs no split, and would leave one undetermined.
+        kinked = unit.cost_up[axis] + unit.cost_down[axis] > 0.0
+        move, first = pick(output - home, kinked), pick(start - home, kinked)
+        down = program.variable(ca.fmax(-first, 0.0), lower=0.0)
+        program.constrain(move + down, lower=0.0)
+        cost += ca.dot(column(unit.cost_up[axis] * scale), output - home)
+        cost += ca.dot(column((unit.cost_up + unit.cost_down)[axis, kinked] * scale), down)
+    return cost

@@ -1,0 +1,142 @@
+"""The problem contract: what a study asks for, and what an engine returns.
+
+A study gives network snapshots and its own objective and constraints. The engine builds the
+physics and limits of each snapshot, and supplies these kinds of quantity:
+
+================  ============  ==============================================================
+kind              element       meaning
+================  ============  ==============================================================
+interface_p, _q                 imported power
+unit_p, unit_q    unit name     injected power
+losses                          active power lost in series resistances
+current_squared   branch label  squared series current, in MVA at 1 p.u.
+cost                            hourly cost of all units; exact only where it is minimised
+violation                       the sum of relative limit violations, under `soft_limits`
+variable          its name      one of the problem's own `variables`
+================  ============  ==============================================================
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from pyflex._types import Bools, Complexes, Floats, Ints
+from pyflex.engines.expression import Expression, as_expression
+from pyflex.network import Network
+from pyflex.network.state import States
+
+
+class Constraint(NamedTuple):
+    """``lower <= body <= upper``. The bounds may hold parameters, but no quantities."""
+
+    body: Expression
+    lower: Expression | float = -math.inf
+    upper: Expression | float = math.inf
+
+    def bounds(self, values: Mapping[str, Floats], count: int) -> Floats:
+        """The (2, count) bounds under each setting of the parameters."""
+        sides = (as_expression(side).coefficients(values, count) for side in self[1:])
+        return np.array([side.get((), np.zeros(count)) for side in sides])
+
+
+class Variable(NamedTuple):
+    """A study's own decision variable."""
+
+    name: str
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise `objective`, of degree two at most, subject to `constraints` and the physics.
+
+    Each unit's capability must be convex; see `Unit.p_ranges`.
+    """
+
+    snapshots: tuple[Network, ...]
+    objective: Expression
+    constraints: tuple[Constraint, ...] = ()
+    variables: tuple[Variable, ...] = ()
+    formulation: str = "acr"
+    soft_limits: bool = False  # network limits may be broken, as measured by "violation"
+
+
+class Batch(NamedTuple):
+    """Settings of a problem's parameters, each solved on its own.
+
+    Without `starts`, an engine may begin each solve from the one before, so put similar
+    settings next to each other.
+    """
+
+    count: int  # type: ignore[assignment]
+    values: Mapping[str, Floats]
+    starts: Complexes | None = None  # (count, units of all snapshots): outputs to begin from
+    explore: Bools | bool = False  # where to spend time on looking for a better local optimum
+    thorough: bool = False  # believe "infeasible" only from a general solver, after several starts
+
+    def take(self, rows: Ints) -> Batch:
+        return Batch(
+            len(rows),
+            {name: column[rows] for name, column in self.values.items()},
+            None if self.starts is None else self.starts[rows],
+            self.explore if isinstance(self.explore, bool) else self.explore[rows],
+            self.thorough,
+        )
+
+
+class Status(IntEnum):
+    """The outcome of one solve."""
+
+    OPTIMAL = 0  # a local optimum
+    INFEASIBLE = 1  # the solver converged on a point that cannot meet the constraints
+    FAILED = 2  # no verdict
+
+
+class Solutions(NamedTuple):
+    """The results of a batch. Only rows whose status is OPTIMAL hold a meaningful point."""
+
+    status: Ints
+    objective: Floats
+    iterations: Ints
+    tracked: Bools  # settled by the tracker, not by a general solver
+    variables: Floats  # (count, the problem's own variables)
+    states: tuple[States, ...]  # one for each snapshot
+
+    @classmethod
+    def blank(cls, problem: Problem, count: int) -> Solutions:
+        return cls(
+            np.full(count, Status.FAILED, dtype=np.int64),
+            np.full(count, np.nan),
+            np.zeros(count, dtype=np.int64),
+            np.zeros(count, dtype=bool),
+            np.full((count, len(problem.variables)), np.nan),
+            tuple(States.blank(net.arrays, count) for net in problem.snapshots),
+        )
+
+    @property
+    def solved(self) -> Bools:
+        solved: Bools = self.status == Status.OPTIMAL
+        return solved
+
+    def take(self, rows: Any) -> Solutions:
+        columns: list[Any] = [column[rows] for column in self[:-1]]
+        return Solutions._make([*columns, tuple(state.take(rows) for state in self.states)])
+
+    def put(self, rows: Any, other: Solutions) -> None:
+        for mine, theirs in zip(self[:-1], other[:-1], strict=True):
+            mine[rows] = theirs
+        for state, new in zip(self.states, other.states, strict=True):
+            state.put(rows, new)
+
+
+class Model(Protocol):
+    """A problem built once by an engine, to be solved again and again."""
+
+    def solve(self, batch: Batch) -> Solutions: ...

@@ -1,0 +1,49 @@
+"""Typical sizes of a study's expressions, so that tolerances mean the same on any network."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from pyflex._types import Floats
+from pyflex.engines.expression import Expression, Quantity
+from pyflex.engines.problem import Batch, Problem
+from pyflex.network import Network
+from pyflex.network.scale import power_scale
+
+
+def price_scale(net: Network) -> float:
+    """The largest price of any unit."""
+    unit = net.arrays.unit
+    return float(np.abs([unit.cost_down, unit.cost_up]).max(initial=0.0)) or 1.0
+
+
+class Scaling:
+    def __init__(self, problem: Problem) -> None:
+        self._objective = problem.objective
+        self._sizes = []
+        for net in problem.snapshots:
+            power = power_scale(net.arrays)
+            sizes = dict.fromkeys(("interface_p", "interface_q", "unit_p", "unit_q"), power)
+            sizes |= {"cost": power * price_scale(net), "losses": 0.1 * power}
+            self._sizes.append(sizes | {"current_squared": power**2})
+        ones: dict[str, Floats] = defaultdict(lambda: np.ones(1))
+        self.constraints = np.array(
+            [self._size(row.body, Batch(1, ones))[0] for row in problem.constraints]
+        )
+
+    def objective(self, batch: Batch) -> Floats:
+        return self._size(self._objective, batch)
+
+    def _size(self, expression: Expression, batch: Batch) -> Floats:
+        largest = np.zeros(batch.count)
+        for quantities, factor in expression.coefficients(batch.values, batch.count).items():
+            if quantities:
+                size = math.prod(map(self._quantity_size, quantities))
+                largest = np.maximum(largest, np.abs(factor) * size)
+        return np.where(largest > 0.0, largest, 1.0)
+
+    def _quantity_size(self, quantity: Quantity) -> float:
+        return self._sizes[quantity.snapshot].get(quantity.kind, 1.0)

@@ -1,0 +1,44 @@
+"""The user's choice of engine, formulation and solver."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from numbers import Real
+
+from pyflex.errors import ArgumentError, suggestion
+
+ENGINES = ("auto", "native")
+FORMULATIONS = ("acr",)
+SOLVERS = ("ipopt",)
+
+
+@dataclass(frozen=True)
+class Settings:
+    engine: str = "auto"
+    formulation: str = "acr"
+    solver: str | None = None
+    time_limit_s: float | None = None  # for each solve of a general solver
+    verbose: bool = False
+
+    def __post_init__(self) -> None:
+        require_choice(self.engine, ENGINES, "engine")
+        require_choice(self.formulation, FORMULATIONS, "formulation")
+        if self.solver is not None:
+            require_choice(self.solver, SOLVERS, "solver")
+        if self.time_limit_s is not None:
+            require_positive(self.time_limit_s, "time_limit_s")
+
+
+def require_choice(value: object, choices: Collection[str], name: str) -> None:
+    if not isinstance(value, str) or value not in choices:
+        options = ", ".join(map(repr, choices))
+        hint = suggestion(value, choices)
+        raise ArgumentError(f"{name} must be one of {options}, not {value!r}.{hint}")
+
+
+def require_positive(value: object, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0.0 < float(value) < math.inf:
+        raise ArgumentError(f"{name} must be a number above zero, not {value!r}.")
+    return float(value)

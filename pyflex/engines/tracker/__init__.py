@@ -1,0 +1,1 @@
+"""Compiled continuation for long runs of similar problems. ``docs/tracker.md`` gives the method."""

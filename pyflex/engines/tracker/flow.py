@@ -1,0 +1,127 @@
+"""The power flow F(x) = M x - right - conj(S / V) = 0, and derivatives through it.
+
+With J the Jacobian of F, a change dS of injected power moves the circuit by J⁻¹ conj(dS / V). So
+a function with gradient g in the circuit's unknowns has gradient conj(w / V) in S, where the
+adjoint w solves Jᵀ w = g. One solve thus serves every control.
+"""
+
+from __future__ import annotations
+
+from pyflex._types import Complexes, Floats
+from pyflex.engines.tracker import lu
+from pyflex.engines.tracker.jit import kernel
+from pyflex.engines.tracker.layout import Grid, Matrix, Point
+from pyflex.engines.tracker.limits import reciprocal, squared
+
+
+@kernel
+def clear(z: Complexes) -> None:
+    for k in range(len(z)):
+        z[k] = 0j
+
+
+@kernel
+def copy(source: Complexes, target: Complexes) -> None:
+    for k in range(len(source)):
+        target[k] = source[k]
+
+
+@kernel
+def evaluate_mismatch(matrix: Matrix, grid: Grid, point: Point) -> float:
+    """Set `point.mismatch` to -F, and return the sum of its squares."""
+    x, mismatch = point.x, point.mismatch
+    size, edges = len(matrix.right), len(matrix.early)
+    for k in range(size):
+        mismatch[k] = matrix.right[k] - matrix.entries[k] * x[k]
+    for edge in range(edges):
+        early, late = matrix.early[edge], matrix.late[edge]
+        mismatch[early] -= matrix.entries[size + edge] * x[late]
+        mismatch[late] -= matrix.entries[size + edges + edge] * x[early]
+    for k in range(len(grid.nodes)):
+        point.power[k] = grid.nodes[k].power
+    for unit in range(len(grid.unit_node)):
+        if grid.unit_node[unit] >= 0:
+            point.power[grid.unit_node[unit]] += x[size + unit]
+    for k in range(len(grid.nodes)):
+        point.inverse[k] = reciprocal(x[grid.nodes[k].column])
+        mismatch[grid.nodes[k].row] += (point.power[k] * point.inverse[k]).conjugate()
+    total = 0.0
+    for k in range(size):
+        total += squared(mismatch[k])
+    return total
+
+
+@kernel
+def factorise_jacobian(matrix: Matrix, grid: Grid, point: Point) -> None:
+    """J dx = M dx + conj(S / V² dV)."""
+    blocks = point.factors
+    for k in range(len(matrix.entries)):
+        entry = matrix.entries[k]
+        blocks[k, 0], blocks[k, 1] = entry.real, -entry.imag
+        blocks[k, 2], blocks[k, 3] = entry.imag, entry.real
+    for k in range(len(grid.nodes)):
+        block, load = grid.nodes[k].block, point.power[k] * point.inverse[k] * point.inverse[k]
+        blocks[block, 0] += load.real
+        blocks[block, 1] -= load.imag
+        blocks[block, 2] -= load.imag
+        blocks[block, 3] -= load.real
+    lu.factorise(matrix, blocks)
+
+
+@kernel
+def propagate(matrix: Matrix, grid: Grid, point: Point) -> float:
+    """Complete `point.forward` to a step in x, and return its largest squared voltage change.
+
+    On entry it holds a mismatch to remove, then the changes of the units.
+    """
+    step, size = point.forward, len(matrix.right)
+    for unit in range(len(grid.unit_node)):
+        node = grid.unit_node[unit]
+        if node >= 0:
+            step[grid.nodes[node].row] += (step[size + unit] * point.inverse[node]).conjugate()
+    lu.solve(matrix, point.factors, step)
+    largest = 0.0
+    for k in range(len(grid.nodes)):
+        largest = max(largest, squared(step[grid.nodes[k].column]))
+    return largest
+
+
+@kernel
+def reduce_gradient(matrix: Matrix, grid: Grid, point: Point, local: bool, out: Floats) -> None:
+    """Turn the gradient in x that `point.backward` holds into a gradient in the controls.
+
+    A `local` gradient has entries for the units alone.
+    """
+    adjoint, size = point.backward, len(matrix.right)
+    if not local:
+        lu.solve_transposed(matrix, point.factors, adjoint)
+    for unit in range(len(grid.unit_node)):
+        node, gradient = grid.unit_node[unit], adjoint[size + unit]
+        if node >= 0:
+            gradient += (adjoint[grid.nodes[node].row] * point.inverse[node]).conjugate()
+        out[2 * unit], out[2 * unit + 1] = gradient.real, gradient.imag
+
+
+@kernel
+def flow_curvature(grid: Grid, point: Point, unit: int) -> None:
+    """Set `point.backward` to the gradient's change, through F, when `unit` steps by `forward`.
+
+    The Lagrangian holds Re(w S / V) for each node, with w from `point.prices`. Its second
+    differential along (a, s) and (b, t), changes of (V, S), is
+    Re w (2 S a b / V³ - (s b + t a) / V²).
+    """
+    step, out = point.forward, point.backward
+    size = len(step) - len(grid.unit_node)
+    clear(out)
+    for k in range(len(grid.nodes)):
+        node, inverse = grid.nodes[k], point.inverse[k]
+        change = 2.0 * point.power[k] * step[node.column] * inverse
+        if k == grid.unit_node[unit]:
+            change -= step[size + unit]
+        out[node.column] = (point.prices[node.row] * inverse * inverse * change).conjugate()
+    for other in range(len(grid.unit_node)):
+        k = grid.unit_node[other]
+        if k >= 0:
+            node, inverse = grid.nodes[k], point.inverse[k]
+            change = point.prices[node.row] * inverse * inverse * step[node.column]
+            out[size + other] = -change.conjugate()

@@ -1,0 +1,41 @@
+"""How the tracker's functions are compiled."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Record = Any  # one row of a structured array
+Records = Any  # a structured array
+
+# Kernels allocate nothing, so Numba's runtime is switched off. Its reference counting would
+# otherwise cost more than the arithmetic. Without wrappers for Python they also compile faster.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels call."""
+    return cast(
+        Function, njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    )
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls, cached on disk if any cache folder is writable."""
+    try:
+        return cast(Function, njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(Function, njit(**_OPTIONS)(function))
+
+
+def source_digest() -> str:
+    """A hash of this package's source files."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()

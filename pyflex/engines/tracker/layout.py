@@ -1,0 +1,133 @@
+"""The arrays that the tracker's kernels work on. Everything is in the circuit's scaled units.
+
+The state vector x holds the circuit's unknowns in elimination order, then each unit's P + jQ.
+Control j is the P (j even) or Q (j odd) of unit j // 2.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyflex._types import Bools, Complexes, Floats, Ints
+from pyflex.engines.tracker.jit import Records
+
+Indices = Any  # unsigned, which spares Numba its test for negative indices
+
+
+def _record(**fields: str) -> np.dtype[np.void]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+# A bus that injects power: its equation, its voltage in x, and where the two meet in the matrix.
+NODE = _record(row="u4", column="u4", block="u4", power="c16")
+CONTROL = _record(lower="f8", upper="f8", set_point="f8", down="f8", up="f8")
+
+# A limit bounds a function of the voltage v = x[voltage] and of b = offset + sum(terms · x).
+LINEAR, MAGNITUDE, POWER, ANGLE = range(4)  # Re b, |b|, |v| |b|, arg v - arg b
+LIMIT = _record(
+    kind="u4", voltage="u4", first="u4", last="u4", offset="c16", lower="f8", upper="f8", local="?"
+)
+TERM = _record(index="u4", factor="c16")
+INTERFACE = 2  # limits 0 and 1 are unbounded, and give the interface's P and Q
+
+# With y the interface power, minimise cost · (unit costs) + Re(conj(weight) y) + square · |y|²,
+# subject to two bands: lower <= Re(conj(direction) y) <= upper.
+GOAL = _record(cost="f8", weight="c16", square="f8", explore="?")
+BAND = _record(direction="c16", lower="f8", upper="f8")
+BANDS = 2
+
+# A row of the quadratic program: the two bands, then the limits worth watching.
+WATCH = _record(limit="i4", side="i4", price="f8")  # side: -1 or +1 where it binds, else 0
+
+# A control or row of the quadratic program. Its value z stays within [lower, upper] and costs
+# `below` a unit under the knot `low`, nothing up to the knot `high`, and `above` beyond it.
+# A held item stays at `anchor`. Any other moves within [left, right], where it costs `slope`.
+ITEM = _record(
+    **dict.fromkeys(("z", "origin", "lower", "upper", "low", "high", "below", "above"), "f8"),
+    **dict.fromkeys(("anchor", "left", "right", "slope", "rate"), "f8"),
+    held="?",
+)
+COUNTS = _record(rows="i8", held="i8", free="i8", pivots="i8", curved="?")
+OUTCOME = _record(status="i8", iterations="i8", rows="i8", pattern="i8", merit="f8", queued="?")
+
+
+class Matrix(NamedTuple):
+    """The circuit's matrix M, on the pattern of its LU factors.
+
+    Entries are the diagonal, then M[early, late] for each edge, then M[late, early].
+    """
+
+    early: Indices
+    late: Indices
+    first_edge: Indices  # of each unknown
+    updates: Indices  # the entry that each product of the elimination changes, in order
+    entries: Complexes
+    right: Complexes
+
+
+class Grid(NamedTuple):
+    nodes: Records
+    unit_node: Ints  # -1 for a unit at a reference bus
+    controls: Records
+    limits: Records
+    terms: Records
+
+
+class Point(NamedTuple):
+    """The current iterate, and what has been derived at it."""
+
+    x: Complexes
+    power: Complexes  # injected at each node
+    inverse: Complexes  # of each node's voltage
+    mismatch: Complexes
+    values: Floats  # of the limits
+    factors: Floats  # (entries, 4): real 2-by-2 blocks
+    watch: Records
+    prices: Complexes  # the multipliers of the circuit's equations
+    forward: Complexes  # scratch, like x
+    backward: Complexes
+    interface: Floats  # (2, controls): gradients of P and Q
+    last_step: Floats
+
+
+class Quadratic(NamedTuple):
+    """A quadratic program in the controls, with room to solve it."""
+
+    counts: Records  # of length one
+    items: Records  # the controls, then the rows
+    linear: Floats
+    rows: Floats  # (rows, controls)
+    hessian: Floats
+    known: Bools  # which columns of the Hessian have been computed
+    gradient: Floats
+    held: Ints
+    free: Ints  # the first `counts.held` of them are basic
+    tableau: Floats
+    product: Floats
+    reduced: Floats
+    direction: Floats
+
+
+class Kicks(NamedTuple):
+    """Room to look for other local optima."""
+
+    saved: Records
+    promise: Floats  # (controls,)
+    candidates: Floats  # (few, controls)
+    gains: Floats
+
+
+class Run(NamedTuple):
+    """A batch of goals, and the best answer so far to each."""
+
+    goals: Records
+    bands: Records  # (goals, 2)
+    starts: Complexes  # (goals, units), or no rows to start each goal from the one before
+    neighbours: Ints  # (goals, few)
+    cold: Complexes  # the x to start from when there is no other
+    outcomes: Records
+    x: Complexes  # (goals, x)
+    watch: Records  # (goals, rows)
+    queue: Ints

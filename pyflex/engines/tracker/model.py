@@ -1,0 +1,145 @@
+"""The tracker behind the problem contract."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyflex._types import Complexes
+from pyflex.engines.circuit import Circuit
+from pyflex.engines.evaluate import evaluate
+from pyflex.engines.neighbours import nearest_settings
+from pyflex.engines.newton import solve_power_flow
+from pyflex.engines.problem import Batch, Problem, Solutions, Status
+from pyflex.engines.scaling import price_scale
+from pyflex.engines.tracker import layout
+from pyflex.engines.tracker.goals import marshal_goals
+from pyflex.engines.tracker.layout import Kicks, Point, Quadratic, Run
+from pyflex.engines.tracker.marshal import marshal_grid
+from pyflex.engines.tracker.ordering import order_circuit
+from pyflex.engines.tracker.run import Work, track
+from pyflex.network import Network
+
+_CANDIDATES = 3
+
+
+class TrackedNetwork:
+    """A network prepared for the tracker. Any number of problems and threads may share it."""
+
+    def __init__(self, net: Network) -> None:
+        self.circuit = Circuit(net.arrays)
+        self.ordering = order_circuit(self.circuit)
+        self.prices = price_scale(net)
+        self.grid = marshal_grid(self.circuit, self.ordering, self.prices)
+        self.cold = self._cold_state()
+
+    def clipped(self, unit_power: Complexes) -> Complexes:
+        """Unit outputs in MVA as the tracker's units, within their bounds."""
+        power = np.zeros((len(unit_power), len(self.grid.unit_node)), dtype=complex)
+        power[:, : unit_power.shape[1]] = unit_power / self.circuit.scale
+        controls = self.grid.controls
+        return power.view(float).clip(controls["lower"], controls["upper"]).view(complex)
+
+    def _cold_state(self) -> Complexes:
+        circuit, (bus, _, unit) = self.circuit, self.circuit.arrays
+        power, x = self.clipped(unit.set_power[None])[0], circuit.flat
+        if bus.regulated.any():
+            # The tracker's own Newton steps hold Q fixed, so they need a fair Q to begin with.
+            outputs = power[: len(unit.bus)] * circuit.scale
+            solved = solve_power_flow(circuit, outputs)
+            x = x if solved is None else solved
+            sent = x[: circuit.buses] * (circuit.injected @ x).conj()
+            needed = sent - circuit.bus_power(outputs[None])[0]
+            power[len(unit.bus) :] = 1j * needed.imag[bus.regulated]
+        return np.concatenate([x[np.argsort(self.ordering.column)], power])
+
+    def workspace(self) -> Work:
+        matrix, grid = self.ordering.matrix, self.grid
+        controls, size, nodes = len(grid.controls), len(self.cold), len(grid.nodes)
+        local = int(grid.limits["local"].sum())
+        rows = min(len(grid.limits), layout.BANDS + local + 2 * controls + 60)
+
+        def complexes(length: int) -> Complexes:
+            return np.zeros(length, dtype=complex)
+
+        point = Point(
+            x=complexes(size),
+            power=complexes(nodes),
+            inverse=complexes(nodes),
+            mismatch=complexes(size),
+            values=np.zeros(len(grid.limits)),
+            factors=np.zeros((len(matrix.entries), 4)),
+            watch=np.zeros(rows, dtype=layout.WATCH),
+            prices=complexes(size),
+            forward=complexes(size),
+            backward=complexes(size),
+            interface=np.zeros((layout.INTERFACE, controls)),
+            last_step=np.zeros(controls),
+        )
+        qp = Quadratic(
+            counts=np.zeros(1, dtype=layout.COUNTS),
+            items=np.zeros(controls + rows, dtype=layout.ITEM),
+            linear=np.zeros(controls),
+            rows=np.zeros((rows, controls)),
+            hessian=np.zeros((controls, controls)),
+            known=np.zeros(controls, dtype=bool),
+            gradient=np.zeros(controls),
+            held=np.zeros(rows, dtype=np.int64),
+            free=np.zeros(controls, dtype=np.int64),
+            tableau=np.zeros((rows, controls + rows)),
+            product=np.zeros(controls),
+            reduced=np.zeros((controls, controls)),
+            direction=np.zeros(controls),
+        )
+        candidates = np.zeros((_CANDIDATES, controls))
+        kicks = Kicks(qp.items.copy(), np.zeros(controls), candidates, np.zeros(_CANDIDATES))
+        return Work(matrix, grid, point, qp, kicks, np.zeros(1, dtype=layout.OUTCOME))
+
+
+class TrackerModel:
+    """A problem for which `trackable` holds."""
+
+    def __init__(self, problem: Problem, network: TrackedNetwork) -> None:
+        self._problem, self._network = problem, network
+
+    def solve(self, batch: Batch) -> Solutions:
+        network, circuit = self._network, self._network.circuit
+        work = network.workspace()
+        run = self._run(batch, len(work.point.watch))
+        track(work, run)
+
+        units = len(circuit.arrays.unit.bus)
+        unit_power = run.x[:, circuit.size : circuit.size + units] * circuit.scale
+        states = circuit.states(run.x.take(network.ordering.column, axis=1), unit_power)
+        status = run.outcomes["status"].copy()
+        solutions = Solutions(
+            status=status,
+            objective=np.empty(batch.count),
+            iterations=run.outcomes["iterations"].copy(),
+            tracked=status != Status.FAILED,
+            variables=np.empty((batch.count, 0)),
+            states=(states,),
+        )
+        solutions.objective[:] = evaluate(self._problem.objective, self._problem, batch, solutions)
+        return solutions
+
+    def _run(self, batch: Batch, rows: int) -> Run:
+        network, circuit, count = self._network, self._network.circuit, batch.count
+        goals, bands = marshal_goals(self._problem, batch, circuit.scale, network.prices)
+        starts = network.clipped(
+            np.empty((0, 0), complex) if batch.starts is None else batch.starts
+        )
+        units = len(circuit.arrays.unit.bus)
+        starts[:, units:] = network.cold[circuit.size + units :]
+        outcomes = np.zeros(count, dtype=layout.OUTCOME)
+        outcomes["status"], outcomes["merit"] = Status.FAILED, np.inf
+        return Run(
+            goals=goals,
+            bands=bands,
+            starts=starts,
+            neighbours=nearest_settings(batch),
+            cold=network.cold,
+            outcomes=outcomes,
+            x=np.zeros((count, len(network.cold)), dtype=complex),
+            watch=np.empty((count, rows), dtype=layout.WATCH),
+            queue=np.empty(count, dtype=np.int64),
+        )

@@ -1,0 +1,177 @@
+"""A batch of goals: continuation from each to the next, kicks, and repairs from neighbours."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pyflex.engines.tracker import flow, linearise, watch
+from pyflex.engines.tracker.jit import Records, entry_point, kernel, source_digest
+from pyflex.engines.tracker.kicks import find_candidates
+from pyflex.engines.tracker.layout import BANDS, Grid, Kicks, Matrix, Point, Quadratic, Run
+from pyflex.engines.tracker.sqp import FAILED, OPTIMAL, solve_goal
+
+_BETTER = 1e-7
+_ROUNDS = 8
+
+
+class Work(NamedTuple):
+    matrix: Matrix
+    grid: Grid
+    point: Point
+    qp: Quadratic
+    kicks: Kicks
+    trial: Records  # one outcome
+
+
+@kernel
+def _attempt(work: Work, run: Run, i: int) -> bool:
+    """Solve goal i from the current iterate, and keep the answer if it is the best so far."""
+    point, trial, best = work.point, work.trial[0], run.outcomes[i]
+    trial.iterations = 0
+    solve_goal(work.matrix, work.grid, point, work.qp, run.goals[i], run.bands[i], trial)
+    best.iterations += trial.iterations
+    cheaper = trial.merit < best.merit - _BETTER * max(1.0, abs(trial.merit))
+    if trial.status > best.status or (trial.status == best.status and not cheaper):
+        return False
+    best.status, best.merit, best.pattern = trial.status, trial.merit, trial.pattern
+    best.rows = work.qp.counts[0].rows
+    flow.copy(point.x, run.x[i])
+    for r in range(best.rows):
+        run.watch[i, r] = point.watch[r]
+    return True
+
+
+@kernel
+def _recall(point: Point, counts: Records, run: Run, i: int) -> None:
+    """Make goal i's answer the current iterate."""
+    flow.copy(run.x[i], point.x)
+    counts[0].rows = run.outcomes[i].rows
+    for r in range(counts[0].rows):
+        point.watch[r] = run.watch[i, r]
+
+
+@kernel
+def _restart(point: Point, counts: Records, run: Run, i: int) -> None:
+    flow.copy(run.cold, point.x)
+    watch.forget(point, counts[0])
+    if len(run.starts):
+        flow.copy(run.starts[i], point.x[len(point.x) - run.starts.shape[1] :])
+
+
+@kernel
+def _explore(work: Work, run: Run, i: int) -> None:
+    """Kick goal i's answer, and each better one that this finds."""
+    matrix, grid, point, qp, kicks, _ = work
+    goal, units = run.goals[i], len(grid.unit_node)
+    for _ in range(_ROUNDS):
+        # Solving again leaves the program linearised at the answer.
+        _recall(point, qp.counts, run, i)
+        _attempt(work, run, i)
+        if work.trial[0].status == FAILED:
+            return
+        linearise.set_prices(matrix, grid, point, qp.counts[0].rows, goal, run.bands[i])
+        for j in range(2 * units):
+            linearise.set_hessian_column(matrix, grid, point, qp, goal, j)
+        find_candidates(qp, kicks)
+        improved = False
+        for k in range(len(kicks.gains)):
+            if kicks.gains[k] > 0.0:
+                _recall(point, qp.counts, run, i)
+                for unit in range(units):
+                    power = complex(
+                        kicks.candidates[k, 2 * unit], kicks.candidates[k, 2 * unit + 1]
+                    )
+                    point.x[len(point.x) - units + unit] = power
+                improved |= _attempt(work, run, i)
+        if not improved:
+            return
+
+
+@kernel
+def _extrapolate(point: Point, run: Run, i: int) -> None:
+    """Where the last three requests are evenly spaced on one face, the answers nearly are too."""
+    last, before = run.outcomes[i - 1], run.outcomes[i - 2]
+    if last.status != OPTIMAL or before.status != OPTIMAL or last.pattern != before.pattern:
+        return
+    for r in range(BANDS):
+        bend = run.bands[i, r].lower - 2.0 * run.bands[i - 1, r].lower + run.bands[i - 2, r].lower
+        if not abs(bend) < 1e-9:
+            return
+    for k in range(len(point.x)):
+        point.x[k] += run.x[i - 1, k] - run.x[i - 2, k]
+
+
+@kernel
+def _clip_controls(grid: Grid, point: Point) -> None:
+    units = len(grid.unit_node)
+    for unit in range(units):
+        k, p, q = len(point.x) - units + unit, grid.controls[2 * unit], grid.controls[2 * unit + 1]
+        power = point.x[k]
+        point.x[k] = complex(
+            min(max(power.real, p.lower), p.upper), min(max(power.imag, q.lower), q.upper)
+        )
+
+
+@kernel
+def _follow(work: Work, run: Run) -> None:
+    point, counts = work.point, work.qp.counts
+    for i in range(len(run.goals)):
+        warm = i > 0 and len(run.starts) == 0 and run.outcomes[i - 1].status != FAILED
+        if warm:
+            _recall(point, counts, run, i - 1)
+            if i > 1:
+                _extrapolate(point, run, i)
+                _clip_controls(work.grid, point)
+            _attempt(work, run, i)
+        if not warm or run.goals[i].explore or run.outcomes[i].status == FAILED:
+            _restart(point, counts, run, i)
+            _attempt(work, run, i)
+        if run.goals[i].explore and run.outcomes[i].status != FAILED:
+            _explore(work, run, i)
+
+
+@kernel
+def _may_improve(run: Run, source: int, target: int) -> bool:
+    """Whether `source` lies below the tangent plane at `target`, a sign of a better branch."""
+    giver, taker = run.outcomes[source], run.outcomes[target]
+    if giver.status != OPTIMAL or taker.status != OPTIMAL:
+        return bool(giver.status == OPTIMAL)
+    expected = taker.merit
+    for r in range(BANDS):
+        shift = run.bands[source, r].lower - run.bands[target, r].lower
+        expected -= run.watch[target, r].price * shift
+    return bool(giver.pattern != taker.pattern and giver.merit < expected - _BETTER)
+
+
+@kernel
+def _repair(work: Work, run: Run) -> None:
+    """Spread better answers to their neighbours, because continuation can outstay a branch."""
+    waiting = len(run.goals)
+    for i in range(waiting):
+        run.queue[i], run.outcomes[i].queued = i, True
+    while waiting:
+        waiting -= 1
+        source = run.queue[waiting]
+        run.outcomes[source].queued = False
+        for target in run.neighbours[source]:
+            if _may_improve(run, source, target):
+                _recall(work.point, work.qp.counts, run, source)
+                if _attempt(work, run, target) and not run.outcomes[target].queued:
+                    run.queue[waiting], run.outcomes[target].queued = target, True
+                    waiting += 1
+
+
+def _compile() -> Callable[[Work, Run], int]:
+    # Numba's cache notices edits to this file only, but it does hash what a function closes over.
+    digest = int(source_digest()[:15], 16)
+
+    def track(work: Work, run: Run) -> int:
+        _follow(work, run)
+        _repair(work, run)
+        return digest
+
+    return entry_point(track)
+
+
+track = _compile()

@@ -1,0 +1,185 @@
+"""Sequential quadratic programming in the space of the controls: one goal, from one start.
+
+Each iteration takes one Newton step of the power flow together with the program's move. A point is
+accepted when the program, whose multipliers and curvature have passed their tests, asks for next
+to no move, and the true equations confirm its prediction.
+"""
+
+from __future__ import annotations
+
+import math
+
+from pyflex.engines.problem import Status
+from pyflex.engines.tracker import flow, linearise, watch
+from pyflex.engines.tracker.items import item_cost
+from pyflex.engines.tracker.jit import Record, Records, kernel
+from pyflex.engines.tracker.layout import BANDS, Grid, Matrix, Point, Quadratic
+from pyflex.engines.tracker.limits import evaluate_limits, squared
+from pyflex.engines.tracker.qp import STUCK, minimise, restore
+
+OPTIMAL, INFEASIBLE, FAILED = int(Status.OPTIMAL), int(Status.INFEASIBLE), int(Status.FAILED)
+
+_ITERATIONS = 80
+_RADIUS = 8.0  # the largest move of a control in one iteration
+_SMALL_MOVE = 2e-4
+_BALANCED = 2e-8
+_NEAR_PU = 0.02  # a power flow further off than this is corrected before anything else
+_LARGEST_PU = 0.15  # no step changes a voltage by more
+
+
+@kernel
+def solve_goal(
+    matrix: Matrix,
+    grid: Grid,
+    point: Point,
+    qp: Quadratic,
+    goal: Record,
+    bands: Records,
+    outcome: Record,
+) -> None:
+    """Iterate from `point` to a verdict, and record it in `outcome`."""
+    counts = qp.counts[0]
+    watch.prune(point, counts)
+    radius, last_move, calm, small, settled = _RADIUS, math.inf, 0, False, False
+    outcome.status, outcome.merit = FAILED, math.inf
+    for _ in range(_ITERATIONS):
+        mismatch = flow.evaluate_mismatch(matrix, grid, point)
+        if not mismatch < math.inf:
+            return
+        evaluate_limits(grid.limits, grid.terms, point.x, point.values)
+        if settled and mismatch < _BALANCED**2 and _as_predicted(point, qp, bands):
+            if not watch.extend(grid, point, counts, False):
+                _judge(point, qp, goal, outcome)
+                return
+            calm = 0
+        outcome.iterations += 1
+        settled = False
+
+        flow.factorise_jacobian(matrix, grid, point)
+        flow.copy(point.mismatch, point.forward)
+        correction = flow.propagate(matrix, grid, point)
+        if correction > _NEAR_PU**2:
+            _move(point, correction)
+            continue
+        if watch.extend(grid, point, counts, last_move == math.inf):
+            calm = 0
+        if counts.rows > len(point.watch):
+            return
+
+        linearise.set_controls(grid, point, qp, goal, radius)
+        linearise.set_rows(matrix, grid, point, qp, goal, bands)
+        if not _solve_program(matrix, grid, point, qp, goal, bands):
+            return
+        steady = _take_prices(point, qp)
+        move, turn = _set_step(point, qp)
+        if _move(point, flow.propagate(matrix, grid, point)):
+            _land(point, qp)
+            # New multipliers mean new curvature, which one more iteration must confirm.
+            settled = move < min(_SMALL_MOVE, 0.99 * radius) and (steady or small)
+        small = move < _SMALL_MOVE
+        radius = _next_radius(radius, move, last_move, turn, calm)
+        last_move, calm = move, calm + 1
+
+
+@kernel
+def _solve_program(
+    matrix: Matrix, grid: Grid, point: Point, qp: Quadratic, goal: Record, bands: Records
+) -> bool:
+    restore(qp)
+    column = minimise(qp)
+    if column >= 0:
+        linearise.set_prices(matrix, grid, point, qp.counts[0].rows, goal, bands)
+    while column >= 0:
+        linearise.set_hessian_column(matrix, grid, point, qp, goal, column)
+        column = minimise(qp)
+    return column != STUCK
+
+
+@kernel
+def _take_prices(point: Point, qp: Quadratic) -> bool:
+    """Keep the rows' multipliers and sides. Returns whether the curvature used still holds."""
+    change, size = 0.0, 1e-6
+    for r in range(qp.counts[0].rows):
+        item, row = qp.items[len(qp.linear) + r], point.watch[r]
+        change, size = max(change, abs(item.slope - row.price)), max(size, abs(item.slope))
+        row.price = item.slope
+        row.side = 0 if not item.held else (-1 if item.z == item.low else 1)
+    return change < 0.1 * size or not qp.counts[0].curved
+
+
+@kernel
+def _set_step(point: Point, qp: Quadratic) -> tuple[float, float]:
+    """Prepare `point.forward`. Returns the largest move, and its product with the last one."""
+    units = len(qp.linear) // 2
+    move, turn = 0.0, 0.0
+    for j in range(2 * units):
+        step = qp.items[j].z - qp.items[j].origin
+        move, turn = max(move, abs(step)), turn + step * point.last_step[j]
+        point.last_step[j] = step
+    flow.copy(point.mismatch, point.forward)
+    for unit in range(units):
+        step = complex(point.last_step[2 * unit], point.last_step[2 * unit + 1])
+        point.forward[len(point.x) - units + unit] = step
+    return move, turn
+
+
+@kernel
+def _move(point: Point, squared_change: float) -> bool:
+    """Add `point.forward` to x, shortened if it is too bold. Returns whether all of it was."""
+    share = 1.0 if squared_change <= _LARGEST_PU**2 else _LARGEST_PU / math.sqrt(squared_change)
+    for k in range(len(point.x)):
+        step = point.forward[k]
+        point.x[k] += complex(share * step.real, share * step.imag)
+    return share == 1.0
+
+
+@kernel
+def _land(point: Point, qp: Quadratic) -> None:
+    """Copy the controls exactly, so that those on a bound or set point are found there again."""
+    units = len(qp.linear) // 2
+    for unit in range(units):
+        power = complex(qp.items[2 * unit].z, qp.items[2 * unit + 1].z)
+        point.x[len(point.x) - units + unit] = power
+
+
+@kernel
+def _next_radius(radius: float, move: float, last_move: float, turn: float, calm: int) -> float:
+    """Shrink the trust region when steps swing to and fro, and widen it when it holds them back."""
+    if calm >= 2 and turn < 0.0 and move > 0.6 * last_move:
+        return max(0.4 * move, 1e-7)
+    if turn > 0.0 and move > 0.99 * radius:
+        return min(1.5 * radius, _RADIUS)
+    return radius
+
+
+@kernel
+def _as_predicted(point: Point, qp: Quadratic, bands: Records) -> bool:
+    y, error = linearise.interface_power(point), 0.0
+    for r in range(qp.counts[0].rows):
+        if r < BANDS:
+            value = (bands[r].direction.conjugate() * y).real
+        else:
+            value = point.values[point.watch[r].limit]
+        item = qp.items[len(qp.linear) + r]
+        if item.held or not item.low < value < item.high:
+            error = max(error, abs(value - item.z))
+    return error < _BALANCED
+
+
+@kernel
+def _judge(point: Point, qp: Quadratic, goal: Record, outcome: Record) -> None:
+    y, controls = linearise.interface_power(point), len(qp.linear)
+    merit = (goal.weight.conjugate() * y).real + goal.square * squared(y)
+    status, pattern = OPTIMAL, 0
+    for j in range(controls):
+        item = qp.items[j]
+        merit += item_cost(item)
+        place = 2 * int(item.z > item.low) + int(item.z == item.upper) - int(item.z == item.lower)
+        pattern = 31 * pattern + 8 * int(item.held) + place
+    for r in range(qp.counts[0].rows):
+        item = qp.items[controls + r]
+        if max(item.low - item.z, item.z - item.high) > watch.FEASIBLE:
+            status, merit = INFEASIBLE, merit + item_cost(item)
+        if item.held:
+            pattern += 1_000_003 * (point.watch[r].limit + 1) ** 2
+    outcome.status, outcome.merit, outcome.pattern = status, merit, pattern

@@ -1,0 +1,33 @@
+"""The size of a network's powers, which sets solver scaling and tolerances."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyflex._types import Floats
+from pyflex.network.arrays import Arrays
+from pyflex.network.topology import spanning_forest
+
+
+def unit_reach(arrays: Arrays) -> Floats:
+    """How many MVA each unit can plausibly move, even if its stated limits are huge.
+
+    A unit is capped by the power that would shift its own voltage by about a fifth.
+    """
+    branch, unit = arrays.branch, arrays.unit
+    closed, roots = np.flatnonzero(branch.closed), np.flatnonzero(arrays.bus.reference)
+    length = np.abs(branch.impedance).tolist()
+    distance = [0.0] * len(arrays.bus.reference)
+    forest = spanning_forest(branch.from_bus, branch.to_bus, closed, roots, whole=False)
+    for k, parent, child in forest.edges:
+        distance[child] = distance[parent] + length[k]
+    stated = np.minimum(np.maximum(-unit.lower, unit.upper).max(axis=0), unit.s_max)
+    with np.errstate(divide="ignore"):
+        reach = np.minimum(stated, 0.2 / np.array(distance)[unit.bus])
+    return np.where(np.isfinite(reach), reach, 0.0)
+
+
+def power_scale(arrays: Arrays) -> float:
+    """A typical flow in MVA. It follows from the physics, not from a file's base power."""
+    fixed = np.abs(arrays.bus.injection).sum() + np.abs(arrays.bus.shunt).sum()
+    return float(max(fixed, unit_reach(arrays).sum()) / 4.0) or 1.0
