@@ -1,7 +1,46 @@
 """What a distribution network can offer the transmission system, with exact AC physics."""
 
 from pyflex._version import __version__
-from pyflex.errors import PyflexError
+from pyflex.errors import (
+    ArgumentError,
+    InfeasibleError,
+    NetworkError,
+    PyflexError,
+    PyflexWarning,
+    ReadError,
+    SolverError,
+    StoreError,
+)
 from pyflex.network import Network, Unit
+from pyflex.readers import read_network, read_units
+from pyflex.results import Area, Dispatch, PowerFlow, Result, Sweep, load
+from pyflex.studies.area import area
+from pyflex.studies.dispatch import dispatch
+from pyflex.studies.power_flow import power_flow
+from pyflex.studies.sweep import sweep
 
-__all__ = ["Network", "PyflexError", "Unit", "__version__"]
+__all__ = [
+    "Area",
+    "ArgumentError",
+    "Dispatch",
+    "InfeasibleError",
+    "Network",
+    "NetworkError",
+    "PowerFlow",
+    "PyflexError",
+    "PyflexWarning",
+    "ReadError",
+    "Result",
+    "SolverError",
+    "StoreError",
+    "Sweep",
+    "Unit",
+    "__version__",
+    "area",
+    "dispatch",
+    "load",
+    "power_flow",
+    "read_network",
+    "read_units",
+    "sweep",
+]

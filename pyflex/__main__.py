@@ -1,0 +1,3 @@
+from pyflex.cli import main
+
+main()

@@ -1,0 +1,110 @@
+"""Values over the points of a sweep: the cost, and each unit's output."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+
+from pyflex._types import Floats
+from pyflex.errors import ArgumentError, suggestion
+from pyflex.plots.plane import draw_outline, draw_start, label_plane
+from pyflex.plots.style import P_LABEL, Q_LABEL, RED, axes_or_new, plain
+from pyflex.results import Sweep
+
+_COLUMNS = 4
+MOST_UNITS = 24
+
+
+def plot_cost(sweep: Sweep, ax: Axes | None) -> Figure:
+    figure, ax = axes_or_new(ax, (6.0, 4.9))
+    cost = sweep.points["cost"].to_numpy()
+    shown = _draw_values(ax, sweep, cost, cmap="viridis")
+    raster = _raster(sweep, cost)
+    if raster and min(raster[2].shape) > 8 and np.ptp(cost[np.isfinite(cost)]) > 0.0:
+        ax.contour(*raster, levels=8, colors="white", linewidths=0.5, alpha=0.6)
+    failed = sweep.points[sweep.points["status"] == "failed"]
+    if len(failed):
+        ax.plot(failed["p_mw"], failed["q_mvar"], "+", color=RED, ms=4, label="Solver failed")
+    draw_start(ax, sweep.union_area, RED)
+    label_plane(ax, sweep.union_area)
+    figure.colorbar(shown, ax=ax, label="Cost of flexibility (per hour)", shrink=0.9)
+    ax.set_title(plain(sweep.network.name))
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="lower right", fontsize="small")
+    return figure
+
+
+def plot_units(sweep: Sweep, names: Sequence[str] | None) -> Figure:
+    """P above Q for each unit, on one scale for P and one for Q, with white at zero."""
+    chosen = _chosen(sweep, names)
+    columns = min(len(chosen), _COLUMNS)
+    bands = math.ceil(len(chosen) / columns)
+    size = (2.3 * columns + 1.6, 4.7 * bands + 0.5)
+    figure, grid = plt.subplots(
+        2 * bands,
+        columns,
+        figsize=size,
+        sharex=True,
+        sharey=True,
+        squeeze=False,
+        layout="constrained",
+    )
+    buses = {unit.name: unit.bus for unit in sweep.network.units}
+    for axis, (suffix, letter, unit) in enumerate([("p_mw", "P", "MW"), ("q_mvar", "Q", "MVAr")]):
+        outputs = sweep.points[[f"{name}.{suffix}" for name in chosen]].to_numpy()
+        norm = CenteredNorm(0.0, float(np.nanmax(np.abs(outputs), initial=0.0)) or 1.0)
+        panels = grid[axis::2].ravel()
+        for ax, name, values in zip(panels, chosen, outputs.T, strict=False):
+            shown = _draw_values(ax, sweep, values, cmap="RdBu_r", norm=norm)
+            draw_start(ax, sweep.union_area, "black", 6.0)
+            label_plane(ax, sweep.union_area)
+            ax.set(xlabel="", ylabel="")
+            ax.set_title(plain(f"{name} (bus {buses[name]}): {letter}"), fontsize="medium")
+        for ax in panels[len(chosen) :]:
+            ax.set_visible(False)
+        for row in grid[axis::2]:
+            figure.colorbar(
+                shown, ax=row, label=f"Injected {letter} ({unit})", shrink=0.85, pad=0.02
+            )
+    figure.supxlabel(P_LABEL, fontsize="medium")
+    figure.supylabel(Q_LABEL, fontsize="medium")
+    return figure
+
+
+def _chosen(sweep: Sweep, names: Sequence[str] | None) -> list[str]:
+    known = [unit.name for unit in sweep.network.units]
+    chosen = known if names is None else [names] if isinstance(names, str) else list(names)
+    for name in chosen:
+        if name not in known:
+            raise ArgumentError(f"There is no unit {name!r} to plot.{suggestion(name, known)}")
+    if not 0 < len(chosen) <= MOST_UNITS:
+        raise ArgumentError(
+            f"One figure shows 1 to {MOST_UNITS} units, not {len(chosen)}. Choose with units=[...]."
+        )
+    return chosen
+
+
+def _draw_values(ax: Axes, sweep: Sweep, values: Floats, **colours: Any) -> Any:
+    """A grid as cells and other points as dots, inside the area's outline."""
+    ax.use_sticky_edges = False
+    draw_outline(ax, sweep.union_area.polygon, "black", fill=0.0, width=0.8)
+    if raster := _raster(sweep, values):
+        return ax.pcolormesh(*raster, shading="nearest", rasterized=True, **colours)
+    p, q = sweep.points["p_mw"], sweep.points["q_mvar"]
+    size = float(np.clip(3e4 / max(len(p), 1), 1.0, 30.0))
+    return ax.scatter(p, q, c=values, s=size, linewidths=0, rasterized=True, zorder=3, **colours)
+
+
+def _raster(sweep: Sweep, values: Floats) -> tuple[Floats, Floats, Floats] | None:
+    """The axes and the (Q, P) array of a sweep over a grid, where there is something to show."""
+    if "step_mva" not in sweep.settings or not np.isfinite(values).any():
+        return None
+    p, q = np.unique(sweep.points["p_mw"]), np.unique(sweep.points["q_mvar"])
+    return (p, q, values.reshape(len(p), len(q)).T) if min(len(p), len(q)) > 1 else None

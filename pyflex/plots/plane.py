@@ -1,0 +1,66 @@
+"""An area in the P-Q plane."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from pyflex.plots.style import BLUE, P_LABEL, Q_LABEL, RED, axes_or_new, plain
+from pyflex.results import Area
+
+
+def plot_area(area: Area, ax: Axes | None) -> Figure:
+    own = ax is None
+    figure, ax = axes_or_new(ax, (5.2, 5.0))
+    label = "Reachable area" + (f", {area.area_mva2:.4g} MVA²" if area.area_mva2 else "")
+    draw_outline(ax, area.polygon, BLUE, fill=0.18, width=1.4, label=label)
+    corners = area.boundary[area.boundary["corner"]]
+    if len(corners):
+        ax.plot(corners["p_mw"], corners["q_mvar"], "o", ms=3.5, color=BLUE, label="Corners")
+    draw_start(ax, area, RED)
+    label_plane(ax, area)
+    ax.grid(linewidth=0.4, alpha=0.5)
+    ax.set_axisbelow(True)
+    ax.set_title(plain(area.network.name))
+    if own:
+        figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
+    else:
+        ax.legend(fontsize="small")
+    return figure
+
+
+def draw_outline(
+    ax: Axes, geometry: Any, colour: str, *, fill: float, width: float, label: str | None = None
+) -> None:
+    for part in shapely.get_parts(geometry):
+        if isinstance(part, shapely.Polygon):
+            rings = shapely.get_rings(shapely.geometry.polygon.orient(part))
+            path = Path.make_compound_path(*(Path(ring.coords, closed=True) for ring in rings))
+            style = {"facecolor": (colour, fill), "edgecolor": colour, "linewidth": width}
+            ax.add_patch(PathPatch(path, label=label, zorder=2, **style))
+        else:
+            marker = "o" if isinstance(part, shapely.Point) else None
+            p, q = shapely.get_coordinates(part).T
+            ax.plot(p, q, color=colour, linewidth=width, marker=marker, label=label)
+        label = None
+
+
+def draw_start(ax: Axes, area: Area, colour: str, size: float = 8.0) -> None:
+    if not math.isnan(area.start_p_mw):
+        style: dict[str, Any] = {"color": colour, "mec": "white", "mew": 0.7, "ms": size}
+        ax.plot(area.start_p_mw, area.start_q_mvar, "X", label="Starting point", zorder=4, **style)
+
+
+def label_plane(ax: Axes, area: Area) -> None:
+    """Label the axes, with equal scales unless that would flatten the area out of sight."""
+    ax.set(xlabel=P_LABEL, ylabel=Q_LABEL)
+    ax.autoscale_view()
+    p_min, q_min, p_max, q_max = area.polygon.bounds
+    if q_max > q_min and 0.4 < (p_max - p_min) / (q_max - q_min) < 2.5:
+        ax.set_aspect("equal")

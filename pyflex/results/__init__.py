@@ -1,0 +1,9 @@
+"""What studies return. Every result can be printed, compared, plotted and saved."""
+
+from pyflex.results.area import Area
+from pyflex.results.base import Result, load
+from pyflex.results.dispatch import Dispatch
+from pyflex.results.power_flow import PowerFlow
+from pyflex.results.sweep import Sweep
+
+__all__ = ["Area", "Dispatch", "PowerFlow", "Result", "Sweep", "load"]

@@ -1,0 +1,68 @@
+"""What all results share."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pyflex.network import Network
+
+FilePath = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The answer to one study, with the `network` and `settings` that it was asked with."""
+
+    kinds: ClassVar[dict[str, type[Result]]] = {}
+    kind: ClassVar[str]
+
+    network: Network
+    settings: Mapping[str, Any]
+
+    def __init_subclass__(cls) -> None:
+        Result.kinds[cls.kind] = cls
+
+    def save(self, path: FilePath, *, overwrite: bool = False) -> Path:
+        """Write the result to one HDF5 file, atomically, for `pyflex.load`.
+
+        A file that holds anything else is replaced only with `overwrite`.
+        """
+        from pyflex.store import save
+
+        return save(self, path, overwrite=overwrite)
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        compared = (field.name for field in dataclasses.fields(self) if field.compare)
+        return all(_same(getattr(self, name), getattr(other, name)) for name in compared)
+
+
+def load(path: FilePath) -> Any:
+    """The result that was stored at `path`."""
+    from pyflex import store
+
+    return store.load(path)
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, pd.DataFrame):
+        # By value, because pandas versions differ in the dtype that they give to text.
+        labels = a.index.equals(b.index) and list(a.columns) == list(b.columns)
+        return labels and all(_same_column(a[name].to_numpy(), b[name].to_numpy()) for name in a)
+    if isinstance(a, float) and isinstance(b, float) and math.isnan(a):
+        return math.isnan(b)
+    return bool(a == b)
+
+
+def _same_column(a: Any, b: Any) -> bool:
+    return np.array_equal(a, b, equal_nan=a.dtype.kind == b.dtype.kind == "f")

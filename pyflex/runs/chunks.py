@@ -1,0 +1,37 @@
+"""Cuts points of the plane into compact chunks, each ordered as a path with short steps.
+
+Chunks depend on the points alone, so results do not depend on the number of workers.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pyflex._types import Complexes, Ints
+
+
+def chunk_points(points: Complexes, most: int) -> list[Ints]:
+    """Positions in `points`, in chunks of at most `most`."""
+    chunks: list[Ints] = []
+    waiting = [np.arange(len(points))] if len(points) else []
+    while waiting:
+        rows = waiting.pop()
+        p, q = points.real[rows], points.imag[rows]
+        if len(rows) <= most:
+            chunks.append(rows[_serpentine(points[rows])])
+        else:
+            order = np.argsort(p if np.ptp(p) >= np.ptp(q) else q, kind="stable")
+            waiting += np.array_split(rows[order], 2)[::-1]
+    return chunks
+
+
+def _serpentine(points: Complexes) -> Ints:
+    """Up one strip of P and down the next. A grid's own columns make the best strips."""
+    p, q = points.real, points.imag
+    columns, strip = np.unique(p, return_inverse=True)
+    if len(columns) > len(points) / 4 and np.ptp(q) > 0.0 and np.ptp(p) > 0.0:
+        width = 1.5 * math.sqrt(np.ptp(p) * np.ptp(q) / len(points))
+        strip = ((p - p.min()) / width).astype(np.int64)
+    return np.lexsort((np.where(strip % 2, -q, q), strip))

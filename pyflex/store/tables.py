@@ -1,0 +1,63 @@
+"""A table as an HDF5 group with one dataset for each column."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import h5py
+import numpy as np
+import pandas as pd
+
+# Below this many values, the bookkeeping of compression outweighs it.
+_COMPRESS_FROM = 256
+_CHUNK = 65_536
+
+
+def member_name(name: str) -> str:
+    """A user's name as an HDF5 name, in which "/" and a lone "." would be read as a path."""
+    escaped = name.replace("%", "%25").replace("/", "%2F")
+    return "%2E" if escaped == "." else escaped
+
+
+def write_table(group: h5py.Group, table: pd.DataFrame) -> None:
+    index = table.index.name
+    flat = table if index is None else table.reset_index()
+    group.attrs["columns"] = json.dumps(list(flat.columns))
+    if index is not None:
+        group.attrs["index"] = index
+    for name, column in flat.items():
+        values, encoding = _encoded(column)
+        packing = {}
+        if len(values) >= _COMPRESS_FROM:
+            packing = {"chunks": (min(len(values), _CHUNK),), "shuffle": True, "fletcher32": True}
+            packing |= {"compression": "gzip", "compression_opts": 1}
+        dataset = group.create_dataset(member_name(name), data=values, **packing)
+        if encoding:
+            dataset.attrs["encoding"] = encoding
+
+
+def read_table(group: h5py.Group) -> pd.DataFrame:
+    names = json.loads(group.attrs["columns"])
+    table = pd.DataFrame({name: _decoded(group[member_name(name)]) for name in names})
+    return table.set_index(group.attrs["index"]) if "index" in group.attrs else table
+
+
+def _encoded(column: pd.Series) -> tuple[Any, str]:
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(), ""
+    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    # Bus names may mix numbers and text, and JSON keeps 7 apart from "7".
+    plain = all(isinstance(value, str) and "\0" not in value for value in distinct)
+    texts = [(value if plain else json.dumps(value)).encode() for value in distinct.tolist()]
+    kind = h5py.string_dtype("utf-8", max([1, *map(len, texts)]))
+    return np.array(texts, dtype=kind)[codes], "" if plain else "json"
+
+
+def _decoded(dataset: h5py.Dataset) -> Any:
+    values = dataset[()]
+    if values.dtype.kind in "biuf":
+        return values
+    distinct, codes = np.unique(values, return_inverse=True)
+    parse = json.loads if dataset.attrs.get("encoding") == "json" else bytes.decode
+    return np.array([parse(text) for text in distinct.tolist()], dtype=object)[codes]

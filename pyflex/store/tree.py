@@ -1,0 +1,73 @@
+"""A result as a tree of HDF5 groups: plain values are attributes, and the rest are members."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from typing import Any
+
+import h5py
+import numpy as np
+import pandas as pd
+import shapely
+
+from pyflex.network import Network
+from pyflex.results import Result
+from pyflex.store.networks import network_from_parts, network_parts
+from pyflex.store.tables import member_name, read_table, write_table
+
+
+def write_tree(group: h5py.Group, value: Any, written: dict[int, h5py.Group]) -> None:
+    """Fill `group` with `value`. What is already `written` is linked, not repeated."""
+    if isinstance(value, pd.DataFrame):
+        group.attrs["type"] = "table"
+        write_table(group, value)
+        return
+    if isinstance(value, shapely.Geometry):
+        group.attrs["type"] = "geometry"
+        group["wkb"] = np.frombuffer(shapely.to_wkb(value), dtype=np.uint8)
+        return
+    if isinstance(value, Result):
+        kind, parts = (
+            value.kind,
+            {f.name: getattr(value, f.name) for f in dataclasses.fields(value)},
+        )
+    elif isinstance(value, Network):
+        kind, parts = "network", network_parts(value)
+        written[id(value)] = group
+    else:
+        kind, parts = "mapping", dict(value)
+    group.attrs["type"], group.attrs["keys"] = kind, json.dumps(list(parts))
+    for key, part in parts.items():
+        if part is None:
+            group.attrs[key] = h5py.Empty("f8")
+        elif isinstance(part, str | int | float | np.generic):
+            group.attrs[key] = part
+        elif id(part) in written:
+            group[member_name(key)] = written[id(part)]
+        else:
+            write_tree(group.create_group(member_name(key)), part, written)
+
+
+def read_tree(group: h5py.Group, read: dict[h5py.Group, Network]) -> Any:
+    kind = group.attrs["type"]
+    if kind == "table":
+        return read_table(group)
+    if kind == "geometry":
+        return shapely.from_wkb(group["wkb"][()].tobytes())
+    if group in read:
+        return read[group]
+    parts = {key: _part(group, key, read) for key in json.loads(group.attrs["keys"])}
+    if kind == "network":
+        read[group] = network_from_parts(parts)
+        return read[group]
+    return parts if kind == "mapping" else Result.kinds[kind](**parts)
+
+
+def _part(group: h5py.Group, key: str, read: dict[h5py.Group, Network]) -> Any:
+    if member_name(key) in group:
+        return read_tree(group[member_name(key)], read)
+    value = group.attrs[key]
+    if isinstance(value, h5py.Empty):
+        return None
+    return value.item() if isinstance(value, np.generic) else value

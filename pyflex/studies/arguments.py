@@ -1,0 +1,30 @@
+"""Checks of the arguments that several studies share."""
+
+from __future__ import annotations
+
+import math
+from numbers import Integral, Real
+
+from pyflex.errors import ArgumentError
+from pyflex.network import Network
+
+
+def require_network(net: object) -> None:
+    if not isinstance(net, Network):
+        raise ArgumentError(
+            f"A study needs a pyflex.Network, not {type(net).__name__}. "
+            "pyflex.read_network makes one from a case name or a path."
+        )
+
+
+def require_finite(value: object, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise ArgumentError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def require_count(value: object, name: str, least: int, most: int) -> int:
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not whole or not least <= int(value) <= most:  # type: ignore[call-overload]
+        raise ArgumentError(f"{name} must be a whole number from {least} to {most}, not {value!r}.")
+    return int(value)  # type: ignore[call-overload,no-any-return]

@@ -1,0 +1,228 @@
+"""The upper and lower envelopes of an area within a window, refined edge by edge.
+
+In the frame of a chosen axis, s runs along it and h across it. An envelope gives the most or the
+least h at each s, so its vertices are ordered by s and it can never cross itself.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pyflex._types import Complexes, Floats
+from pyflex.engines.problem import Status
+from pyflex.studies.boundary.vertices import Vertex, outputs_of, points_of, vertices_of
+from pyflex.studies.interface import Interface
+
+UPPER, LOWER = 1, -1
+_FIRST_SLICES = 10
+_ROUNDS = 60
+
+
+class Edge(NamedTuple):
+    side: int
+    start: Vertex
+    end: Vertex
+
+
+class Probe(NamedTuple):
+    """Look in `direction`, given in the frame, between two values of s."""
+
+    direction: complex
+    s_min: float
+    s_max: float
+    start: Complexes
+    explore: bool = False
+
+
+class Envelopes:
+    """`gap` is set, and refinement ends, if some s between the ends cannot be reached."""
+
+    def __init__(self, case: Interface, axis: complex, window: Floats, tolerance: float) -> None:
+        self.case, self.axis, self.window, self.tolerance = case, axis, window, tolerance
+        self.chains: dict[int, list[Vertex]] = {UPPER: [], LOWER: []}
+        self.gap: float | None = None
+        self.unresolved = 0
+        self._settled: set[Edge] = set()
+
+    def place(self, vertex: Vertex) -> complex:
+        """s + jh."""
+        return vertex.point * self.axis.conjugate()
+
+    def profile(self, side: int) -> Complexes:
+        return points_of(self.chains[side]) * self.axis.conjugate()
+
+    def trace(self, known: Sequence[Vertex], seeds: Sequence[tuple[int, Vertex]] = ()) -> None:
+        """Find both envelopes, starting from `known` points and from `seeds` that lie on them."""
+        if not self._extend_ends(known):
+            return
+        for side, vertex in seeds:
+            self._insert(side, vertex)
+        first, last = self.chains[UPPER][0], self.chains[UPPER][-1]
+        s_first, s_last = self.place(first).real, self.place(last).real
+        shares = np.arange(1, _FIRST_SLICES) / _FIRST_SLICES
+        slices = [
+            (
+                side,
+                s_first + t * (s_last - s_first),
+                first.output + t * (last.output - first.output),
+            )
+            for side in self.chains
+            for t in shares
+        ]
+        self._add_slices(slices, explore=True)
+        for _ in range(4):
+            self._refine()
+            if self.gap is not None or not self._extend_ends(self.vertices()):
+                break
+        self._match_thin_parts()
+
+    def vertices(self) -> list[Vertex]:
+        """Anticlockwise."""
+        return self.chains[LOWER] + self.chains[UPPER][::-1]
+
+    def _solve(self, probes: Sequence[Probe], *, thorough: bool = False) -> list[Vertex | None]:
+        if not probes:
+            return []
+        directions, s_min, s_max, starts, explore = map(np.array, zip(*probes, strict=True))
+        windows = np.tile(self.window, (len(probes), 1))
+        windows[:, 0], windows[:, 1] = s_min, s_max
+        found = self.case.farthest(
+            directions * self.axis, starts, windows, self.axis, explore=explore, thorough=thorough
+        )
+        if thorough:
+            self.unresolved += int((found.status == Status.FAILED).sum())
+            gaps = s_min[found.status == Status.INFEASIBLE]
+            self.gap = float(gaps[0]) if len(gaps) else self.gap
+        return vertices_of(found)
+
+    def _insert(self, side: int, vertex: Vertex | None) -> None:
+        """Of two vertices at practically the same place, only the outer one is kept."""
+        if vertex is None:
+            return
+        chain, z = self.chains[side], self.place(vertex)
+        for k, other in enumerate(chain):
+            apart = z - self.place(other)
+            if abs(apart) < 0.02 * self.tolerance:
+                return
+            if abs(apart.real) < 1e-4 * self.tolerance and 0 < k < len(chain) - 1:
+                chain[k] = vertex if side * apart.imag > 0.0 else other
+                return
+        chain.append(vertex)
+        chain.sort(key=lambda other: self.place(other).real)
+
+    def _extend_ends(self, known: Sequence[Vertex]) -> bool:
+        """Push out the least and the most s. Returns whether either moved."""
+        places = points_of(known) * self.axis.conjugate()
+        s_min, s_max, h_min, h_max = self.window
+        outside = np.abs(
+            places - places.real.clip(s_min, s_max) - 1j * places.imag.clip(h_min, h_max)
+        )
+        outside[outside < self.tolerance] = 0.0
+        moved = False
+        for sign in (-1.0, 1.0):
+            best_first = np.lexsort((-sign * places.real, outside))[:3]
+            starts = outputs_of([known[k] for k in best_first])
+            probes = [Probe(sign, s_min, s_max, start, True) for start in starts]
+            found = [vertex for vertex in self._solve(probes) if vertex]
+            if not found:
+                continue
+            end = max(found, key=lambda vertex: sign * self.place(vertex).real)
+            reach = (sign * self.profile(UPPER).real).max(initial=-np.inf)
+            if sign * self.place(end).real > reach + 0.1 * self.tolerance:
+                moved = True
+                for side in self.chains:
+                    self._insert(side, end)
+        return moved
+
+    def _add_slices(self, slices: Sequence[tuple[int, float, Complexes]], *, explore: bool) -> None:
+        probes = [Probe(side * 1j, s, s, start, explore) for side, s, start in slices]
+        for (side, _, _), vertex in zip(slices, self._solve(probes), strict=True):
+            self._insert(side, vertex)
+
+    def _open_edges(self) -> list[Edge]:
+        edges = (
+            Edge(side, *ends) for side, c in self.chains.items() for ends in itertools.pairwise(c)
+        )
+        return [
+            edge
+            for edge in edges
+            if edge not in self._settled
+            and (self.place(edge.end) - self.place(edge.start)).real > 0.05 * self.tolerance
+        ]
+
+    def _refine(self) -> None:
+        for _ in range(_ROUNDS):
+            edges = self._open_edges()
+            if not edges or self.gap is not None:
+                return
+            found = self._solve([probe for edge in edges for probe in self._probes(edge)])
+            stale, lost = [], []
+            for k, edge in enumerate(edges):
+                bulge, *middles = found[3 * k : 3 * k + 3]
+                if any(middles):
+                    stale += self._split(edge, bulge, middles)
+                else:
+                    lost.append(edge)
+            self._add_slices(stale, explore=False)
+            retried = self._solve([self._probes(edge)[1] for edge in lost[:1]], thorough=True)
+            for edge, middle in zip(lost, retried, strict=False):
+                self._settled.add(edge)
+                self._insert(edge.side, middle)
+        self.unresolved += len(self._open_edges())
+
+    def _normal(self, edge: Edge) -> complex:
+        chord = self.place(edge.end) - self.place(edge.start)
+        return edge.side * 1j * chord / abs(chord)
+
+    def _probes(self, edge: Edge) -> list[Probe]:
+        """The point farthest beyond the chord, which is how corners are hit exactly, and the
+        envelope's middle as reached from either end, since they may be on different branches."""
+        side, start, end = edge
+        s_min, s_max = self.place(start).real, self.place(end).real
+        middle = (s_min + s_max) / 2.0
+        return [
+            Probe(self._normal(edge), s_min, s_max, (start.output + end.output) / 2.0),
+            Probe(side * 1j, middle, middle, start.output, self.case.tracked),
+            Probe(side * 1j, middle, middle, end.output),
+        ]
+
+    def _split(
+        self, edge: Edge, bulge: Vertex | None, middles: Sequence[Vertex | None]
+    ) -> list[tuple[int, float, Complexes]]:
+        """Add what the probes found. Returns slices to redo, at ends that are on a worse branch."""
+        normal, origin = self._normal(edge).conjugate(), self.place(edge.start)
+
+        def beyond(vertex: Vertex | None) -> float:
+            return ((self.place(vertex) - origin) * normal).real if vertex else -np.inf
+
+        middle = max(filter(None, middles), key=beyond)
+        error = max(abs(beyond(middle)), beyond(bulge))
+        # A smooth arc needs its middle only. A corner stands out beyond that.
+        corner = beyond(bulge) > max(1.05 * beyond(middle), 0.02 * self.tolerance)
+        new = [bulge] if bulge and corner else [middle] if error > 0.02 * self.tolerance else []
+        if beyond(middle) < -self.tolerance and middle not in new:
+            new.append(middle)
+        self._settled.add(edge)
+        for vertex in new:
+            self._insert(edge.side, vertex)
+            if error <= self.tolerance:
+                self._settled |= {edge._replace(end=vertex), edge._replace(start=vertex)}
+        return [
+            (edge.side, self.place(end).real, middle.output)
+            for end, reached in zip(edge[1:], middles, strict=True)
+            if beyond(reached) < beyond(middle) - 0.25 * self.tolerance
+        ]
+
+    def _match_thin_parts(self) -> None:
+        """Where the envelopes nearly touch, give both the same slices so that they cannot cross."""
+        slices = []
+        for side, chain in self.chains.items():
+            mine, other = self.profile(side), self.profile(-side)
+            thickness = side * (mine.imag - np.interp(mine.real, other.real, other.imag))
+            thin = np.flatnonzero(thickness[1:-1] < 4.0 * self.tolerance) + 1
+            slices += [(-side, mine[k].real, chain[k].output) for k in thin]
+        self._add_slices(slices, explore=False)

@@ -1,0 +1,29 @@
+"""A first, convex impression of the area: its farthest points in evenly spaced directions."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyflex._types import Complexes
+from pyflex.studies.boundary.vertices import Vertex, vertices_of
+from pyflex.studies.interface import Interface
+
+
+def even_directions(count: int) -> Complexes:
+    return np.exp(2j * np.pi * np.arange(count) / count)
+
+
+def support_points(case: Interface, count: int) -> list[tuple[complex, Vertex]]:
+    """Each direction that could be solved, with its farthest point. Empty if none is feasible."""
+    directions, home = even_directions(count), case.net.arrays.unit.set_power
+    # One direction first: proving infeasibility is slow, and once is enough.
+    first = vertices_of(case.farthest(directions[:1], home[None], thorough=True))[0]
+    if first is None:
+        return []
+    found = vertices_of(case.farthest(directions, np.tile(home, (count, 1))))
+    missing = [k for k, vertex in enumerate(found) if vertex is None]
+    starts = np.tile(first.output, (len(missing), 1))
+    retried = vertices_of(case.farthest(directions[missing], starts, thorough=True))
+    for k, vertex in zip(missing, retried, strict=True):
+        found[k] = vertex
+    return [(d, vertex) for d, vertex in zip(directions.tolist(), found, strict=True) if vertex]

@@ -1,0 +1,86 @@
+"""The optimisation problems that studies pose about interface power.
+
+Points of the P-Q plane are complex numbers P + jQ throughout the studies.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pyflex._types import Bools, Complexes, Floats
+from pyflex.engines.engine import Engine
+from pyflex.engines.expression import parameter, quantity
+from pyflex.engines.problem import Batch, Constraint, Problem, Solutions
+from pyflex.network import Network
+
+_P, _Q = quantity("interface_p"), quantity("interface_q")
+_TARGET_P, _TARGET_Q = parameter("p"), parameter("q")
+_AXIS_P, _AXIS_Q = parameter("axis_p"), parameter("axis_q")
+
+_CHEAPEST = (
+    quantity("cost"),
+    (Constraint(_P, _TARGET_P, _TARGET_P), Constraint(_Q, _TARGET_Q, _TARGET_Q)),
+)
+_NEAREST = (_P - _TARGET_P) * (_P - _TARGET_P) + (_Q - _TARGET_Q) * (_Q - _TARGET_Q)
+_FARTHEST = (
+    -(_TARGET_P * _P + _TARGET_Q * _Q),
+    (
+        Constraint(_AXIS_P * _P + _AXIS_Q * _Q, parameter("along_min"), parameter("along_max")),
+        Constraint(_AXIS_P * _Q - _AXIS_Q * _P, parameter("across_min"), parameter("across_max")),
+    ),
+)
+ANYWHERE = np.array([-np.inf, np.inf, -np.inf, np.inf])
+
+
+class Interface:
+    """Asks an engine about one network, whose units all have convex capabilities.
+
+    Each method takes arrays with a row for each solve, and the keywords of `Batch`.
+    """
+
+    def __init__(self, net: Network, engine: Engine) -> None:
+        self.net, self.engine = net, engine
+        formulation = engine.settings.formulation
+        self.cost_problem = Problem((net,), *_CHEAPEST, formulation=formulation)
+        self._nearest = Problem((net,), _NEAREST, formulation=formulation)
+        self._farthest = Problem((net,), *_FARTHEST, formulation=formulation)
+
+    @property
+    def tracked(self) -> bool:
+        return self.engine.tracks(self.cost_problem)
+
+    def cheapest(self, targets: Complexes, **how: Any) -> Solutions:
+        """The least-cost dispatch that delivers each target: Churkin et al. (1b), (1o), (1p)."""
+        return self.engine.solve(self.cost_problem, target_batch(targets, **how))
+
+    def nearest(self, targets: Complexes, **how: Any) -> Solutions:
+        """The reachable point closest to each target."""
+        return self.engine.solve(self._nearest, target_batch(targets, **how))
+
+    def farthest(
+        self,
+        directions: Complexes,
+        starts: Complexes,
+        windows: Floats = ANYWHERE,
+        axis: Complexes | complex = 1.0,
+        *,
+        explore: Bools | bool = True,
+        thorough: bool = False,
+    ) -> Solutions:
+        """The farthest point in each direction: Churkin et al. (1a), within a window.
+
+        A window is (least, most) along the unit vector `axis`, then (least, most) across it.
+        """
+        count = len(directions)
+        axes = np.broadcast_to(np.asarray(axis, dtype=complex), count)
+        names = ("along_min", "along_max", "across_min", "across_max")
+        values = dict(zip(names, np.broadcast_to(windows, (count, 4)).T, strict=True))
+        values |= {"p": directions.real, "q": directions.imag}
+        values |= {"axis_p": axes.real, "axis_q": axes.imag}
+        return self.engine.solve(self._farthest, Batch(count, values, starts, explore, thorough))
+
+
+def target_batch(targets: Complexes, **how: Any) -> Batch:
+    return Batch(len(targets), {"p": targets.real, "q": targets.imag}, **how)

@@ -1,0 +1,162 @@
+"""What does each reachable exchange cost, and which units deliver it?"""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import time
+import warnings
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyflex._types import Complexes
+from pyflex.engines.engine import Engine
+from pyflex.engines.problem import Status
+from pyflex.engines.settings import Settings, require_positive
+from pyflex.errors import PyflexWarning, StoreError
+from pyflex.network import Network
+from pyflex.results import Sweep
+from pyflex.results.base import FilePath
+from pyflex.results.sweep import BASE
+from pyflex.runs.chunks import chunk_points
+from pyflex.runs.progress import progress_bar
+from pyflex.runs.workers import available_cores, run_chunks
+from pyflex.studies.area import find_area, read_method
+from pyflex.studies.arguments import require_count, require_network
+from pyflex.studies.cases import convex_cases
+from pyflex.studies.cost_map import Answers, CostMap
+from pyflex.studies.outputs import unit_columns
+from pyflex.studies.requests import given_points, grid_points
+
+_PROOF = (
+    "each feasible point is a local optimum confirmed by the independent check; "
+    "an infeasible one lies outside the area or could not be reached from any start"
+)
+
+
+def sweep(
+    net: Network,
+    step_mva: float = 0.05,
+    points: Any = None,
+    *,
+    store: FilePath | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    progress: bool | None = None,
+    tolerance: float | None = None,
+    engine: str = "auto",
+    formulation: str = "acr",
+    solver: str | None = None,
+    time_limit_s: float | None = None,
+    verbose: bool = False,
+) -> Sweep:
+    """Find the area, and the least-cost dispatch at each point of a grid over it.
+
+    Parameters
+    ----------
+    step_mva
+        The grid's spacing. Its points are the multiples of the step in the area's bounding box.
+    points
+        Rows of (P, Q) to solve in place of a grid. The result keeps their order.
+    store
+        An HDF5 file to save the result in. One that holds anything else is refused, before any
+        work is done, unless `overwrite` is set.
+    workers
+        How many cores to use; all by default. The result does not depend on it.
+    progress
+        Whether to show a progress bar. By default, only on a terminal.
+    tolerance, engine, formulation, solver, time_limit_s, verbose
+        As for `area`.
+    """
+    began = time.perf_counter()
+    require_network(net)
+    step = require_positive(step_mva, "step_mva")
+    given = None if points is None else given_points(points)
+    cores = available_cores() if workers is None else require_count(workers, "workers", 1, 4096)
+    how = read_method("adaptive", tolerance)
+    runner = Engine(Settings(engine, formulation, solver, time_limit_s, verbose))
+    settings = dataclasses.asdict(runner.settings) | {"tolerance": how.tolerance}
+    if given is None:
+        settings["step_mva"] = step
+    else:
+        settings["points_sha256"] = hashlib.sha256(given.tobytes()).hexdigest()
+    if store is not None:
+        from pyflex.store import require_room
+
+        require_room(store, Sweep.kind, net, settings, overwrite=overwrite)
+
+    cases = convex_cases(net, runner)
+    area, outline = find_area(net, cases, how)
+    targets = grid_points(area.polygon.bounds, step) if given is None else given
+    answers, share = _solve(net, CostMap(cases, outline), targets, cores, progress)
+    result = Sweep(
+        network=net,
+        settings=settings,
+        points=_table(net, targets, answers),
+        areas={BASE: area},
+        fallback_share=share,
+        proof=_PROOF,
+        seconds=time.perf_counter() - began,
+    )
+    _warn_of_gaps(result)
+    if store is not None:
+        try:
+            result.save(store, overwrite=overwrite)
+        except StoreError as error:
+            error.result = result
+            raise
+    return result
+
+
+def _solve(
+    net: Network, cost_map: CostMap, targets: Complexes, cores: int, progress: bool | None
+) -> tuple[Answers, float]:
+    """The answers, and the share of those solved that went to a general solver."""
+    answers = Answers(
+        np.full(len(targets), Status.INFEASIBLE, dtype=np.int64),
+        np.full((len(targets), len(net.units)), complex(np.nan, np.nan)),
+        np.ones(len(targets), dtype=bool),
+    )
+    wanted = np.flatnonzero(cost_map.worth_solving(targets))
+    chunks = [wanted[rows] for rows in chunk_points(targets[wanted], cost_map.chunk_size())]
+    tasks = [targets[rows] for rows in chunks]
+    with (
+        progress_bar("Sweeping", len(wanted), progress) as advance,
+        closing(run_chunks(cost_map, tasks, cores, threads=cost_map.tracked)) as solved,
+    ):
+        for rows, part in zip(chunks, solved, strict=True):
+            for whole, values in zip(answers, part, strict=True):
+                whole[rows] = values
+            advance(len(rows))
+    return answers, float((~answers.tracked).sum() / max(len(wanted), 1))
+
+
+def _table(net: Network, targets: Complexes, answers: Answers) -> pd.DataFrame:
+    feasible = answers.status == Status.OPTIMAL
+    columns = {
+        "configuration": np.full(len(targets), BASE, dtype=object),
+        "period": np.zeros(len(targets), dtype=np.int64),
+        "p_mw": targets.real,
+        "q_mvar": targets.imag,
+        "feasible": feasible,
+        "status": np.array([status.name.lower() for status in Status], dtype=object)[
+            answers.status
+        ],
+        "cost": np.where(feasible, net.arrays.unit.costs(answers.unit_power).sum(axis=1), np.nan),
+    }
+    return pd.DataFrame(columns | unit_columns(net, answers.unit_power))
+
+
+def _warn_of_gaps(result: Sweep) -> None:
+    points, name = result.points, result.network.name
+    if failed := int((points["status"] == "failed").sum()):
+        message = f"The solver failed at {failed:,} points of {name}; see the status column."
+        warnings.warn(message, PyflexWarning, stacklevel=3)
+    elif "step_mva" in result.settings and not points["feasible"].any():
+        message = (
+            f"No point of the grid lies in {result.union_area!r}. Use a finer step or points=."
+        )
+        warnings.warn(message, PyflexWarning, stacklevel=3)
