@@ -35,8 +35,7 @@ def select(array: Matrix, subscripts: Subscripts, budget: Budget) -> Matrix:
 
 def replace(array: Matrix, subscripts: Subscripts, value: Matrix, budget: Budget) -> Matrix:
     """``array(subscripts) = value``, which grows the array where it must."""
-    if array.data.size and array.kind != value.kind:
-        raise MatlabError(f"{value.kind} cannot be stored among {array.kind}.")
+    dtype = _stored_type(array, value)
     ends = extents(array, len(subscripts))
     if array.data.shape == (0, 0) and len(subscripts) == 2:
         ends = _colon_extents(subscripts, value.data)
@@ -45,7 +44,7 @@ def replace(array: Matrix, subscripts: Subscripts, value: Matrix, budget: Budget
     budget.spend(*counts)
     filling = _fitted(value.data, counts)
     needed = [int(place.max(initial=-1)) + 1 for place in places]
-    data = _grown(array.data, needed, value.data.dtype, budget)
+    data = _grown(array.data, needed, dtype, budget)
     if len(places) == 2:
         data[np.ix_(*places)] = filling
     else:
@@ -107,6 +106,17 @@ def _linear_shape(data: NDArray[Any], subscript: Matrix | None) -> tuple[int, ..
     return shape
 
 
+def _stored_type(array: Matrix, value: Matrix) -> Any:
+    """An array keeps its type, so that a mask is still a mask after ``mask(3) = 0``."""
+    if not array.data.size:
+        return value.data.dtype
+    if array.kind != value.kind:
+        raise MatlabError(f"{value.kind} cannot be stored among {array.kind}.")
+    if array.data.dtype == bool and not np.isin(value.data, (0, 1)).all():
+        raise MatlabError("only 0 and 1 can be stored in a logical array.")
+    return array.data.dtype
+
+
 def _colon_extents(subscripts: Subscripts, value: NDArray[Any]) -> tuple[int, ...]:
     """A colon into an array that does not exist yet takes its length from the value."""
     one_line = any(subscript is not None and subscript.data.size == 1 for subscript in subscripts)
@@ -125,7 +135,7 @@ def _fitted(value: NDArray[Any], counts: list[int]) -> NDArray[Any]:
 
 
 def _grown(data: NDArray[Any], needed: list[int], dtype: Any, budget: Budget) -> NDArray[Any]:
-    """A copy that has room for the `needed` extents and can hold `dtype`."""
+    """A copy of type `dtype` that has room for the `needed` extents."""
     rows, columns = data.shape
     if len(needed) == 2:
         shape = (max(rows, needed[0]), max(columns, needed[1]))
@@ -136,7 +146,7 @@ def _grown(data: NDArray[Any], needed: list[int], dtype: Any, budget: Budget) ->
     else:
         raise MatlabError(f"subscript {needed[0]} is outside a {size_of(data)} array.")
     budget.spend(*shape)
-    grown = np.zeros(shape, np.result_type(data.dtype, dtype) if data.size else dtype)
+    grown = np.zeros(shape, dtype)
     if grown.dtype == object:
         grown.fill(EMPTY)
     if data.size:

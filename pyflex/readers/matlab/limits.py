@@ -4,6 +4,7 @@ from __future__ import annotations
 
 MAX_TOKENS = 1_000_000  # a row of plain numbers counts as one
 MAX_NESTING = 40
+MAX_TEXT = 100_000  # characters between two quotes
 MAX_ELEMENTS = 10_000_000  # in one array
 MAX_WORK = 50_000_000  # elements made in all, which bounds both time and memory
 

@@ -41,7 +41,9 @@ class Parser:
         """Each statement in turn, so that the first fault in the file is the one reported."""
         if self._next_word() == "function":
             yield self._header()
-        while (word := self._next_word()) not in (None, "return", "function", *_CLOSING):
+        while (word := self._next_word()) not in (None, "return", *_CLOSING):
+            if word == "function":
+                raise MatlabError("a function among statements is not supported.", self._token.line)
             if word in _CONTROL:
                 raise MatlabError(
                     f"{word!r} is not supported, and what it controls could change the case. "

@@ -14,7 +14,7 @@ import numpy as np
 
 from pyflex._types import Floats
 from pyflex.readers.files import excerpt
-from pyflex.readers.matlab.limits import MAX_TOKENS, MatlabError
+from pyflex.readers.matlab.limits import MAX_TEXT, MAX_TOKENS, MatlabError
 
 _BLANKS = " \t\f\v\xa0"
 _SPACE = re.compile(rf"(?:[{_BLANKS}]++|\.\.\..*+(?:\n[ \t]*+[%#].*+)*+\n?|[%#].*+)*+")
@@ -122,6 +122,8 @@ class Scanner:
         match = _QUOTED[quote].match(self._text, self._at)
         if not match:
             raise MatlabError("a text in quotes is not closed on its line.", self._line)
+        if len(match[0]) > MAX_TEXT:
+            raise MatlabError(f"a text is longer than the limit of {MAX_TEXT:,}.", self._line)
         return Token("text", self._take(match), self._line)
 
     def _word_or_symbol(self) -> Token:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pyflex._types import Floats
-from pyflex.readers.matlab.limits import Budget, MatlabError
+from pyflex.readers.matlab.limits import MAX_ELEMENTS, MAX_TOKENS, Budget, MatlabError
 
 _KINDS = {"f": "numbers", "b": "numbers", "U": "text", "O": "a cell array"}
 
@@ -31,9 +31,11 @@ class Matrix:
         """The rows of a character array or the texts in a cell array. None for anything else."""
         if self.kind == "text":
             return ["".join(row) for row in self.data.tolist()]
-        if self.kind == "numbers":
-            return None
         items = self.data.ravel(order="F")
+        if self.kind == "numbers" or len(items) > MAX_TOKENS:
+            return None
+        if sum(item.data.size for item in items) > MAX_ELEMENTS:  # one text can fill many cells
+            return None
         if any(item.data.size and (item.kind != "text" or len(item.data) > 1) for item in items):
             return None
         return ["".join(item.data.ravel().tolist()) for item in items]

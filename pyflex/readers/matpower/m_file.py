@@ -28,7 +28,7 @@ def read_m(path: Path, encoding: str | None = None) -> Case:
     except matlab.MatlabError as error:
         raise fault(path, str(error), error.line) from None
     if not outputs:
-        return find_case(path, variables)
+        return find_case(path, {k: v for k, v in variables.items() if k not in _CONSTANTS})
     if outputs[0] not in variables:
         raise fault(path, f"the function never sets its result {excerpt(outputs[0])}.")
     result = variables[outputs[0]]

@@ -43,7 +43,7 @@ def _byte_order(path: Path, data: bytes) -> str:
     mark = data[HEADER_BYTES - 4 : HEADER_BYTES]
     if mark in _BYTE_ORDERS and 0 not in data[:4]:
         return _BYTE_ORDERS[mark]
-    if data.startswith(b"MATLAB 7.3"):
+    if mark == b"\x00\x02IM":
         raise fault(path, f"MAT-files of version 7.3 are not supported. {_SAVE_AGAIN}")
     raise fault(path, f"this is not a MAT-file of version 5, 6 or 7. {_SAVE_AGAIN}")
 

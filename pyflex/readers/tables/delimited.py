@@ -12,7 +12,7 @@ from pyflex.errors import ReadError, listing
 from pyflex.readers.decoding import read_text
 from pyflex.readers.files import excerpt, fault
 from pyflex.readers.tables.headings import Column, Headings
-from pyflex.readers.tables.numbers import DecimalMark
+from pyflex.readers.tables.numbers import DecimalMark, is_number
 from pyflex.readers.tables.table import Record, Row, records
 
 MAX_TABLE_BYTES = 20_000_000
@@ -42,6 +42,7 @@ def read_table(
     # Comments go before the cells are parsed, since a quote in one would swallow the next rows.
     lines = ["\n" if _COMMENT.match(line.lstrip()) else line for line in lines]
     first, separator = _find_header(path, lines, headings)
+    _refuse_data_above(path, lines[: first - 1], separator)
     rows = list(_rows(path, lines, first, separator))
     return records(path, rows, headings, decimal, usual_decimal="." if separator == "," else None)
 
@@ -61,23 +62,30 @@ def _find_header(path: Path, lines: list[str], headings: Headings) -> tuple[int,
     return found
 
 
+def _refuse_data_above(path: Path, title: list[str], separator: str) -> None:
+    """Sorting a sheet can move rows above its header, where they would pass for a title."""
+    for number, line in enumerate(title, 1):
+        cells = [cell.strip(' "\n') for cell in line.split(separator, MAX_COLUMNS)]
+        if len(cells) > 3 and sum(map(is_number, cells)) > 1:
+            cause = "this row has numbers but is above the header. A comment begins with '# '."
+            raise fault(path, cause, number)
+
+
 def _rows(path: Path, lines: list[str], first: int, separator: str) -> Iterator[Row]:
     """The header at line `first`, then each row that is not empty."""
-    # A quote that is never closed takes in all that follows, and so this last empty line too.
-    source = [*lines[first - 1 :], "\n"]
-    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(lines[first - 1 :], delimiter=separator, skipinitialspace=True, strict=True)
     line = first
     try:
         for cells in reader:
-            if cells and reader.line_num == len(source):
-                raise fault(path, "a quote in this row is never closed.", line)
             row = Row(line, [cell.strip() for cell in cells])
-            _check(path, row, is_header=line == first)
-            if any(row.cells):
+            # A spreadsheet puts a comment in quotes when it saves one.
+            if line == first or (any(row.cells) and not _COMMENT.match(row.cell(0))):
+                _check(path, row, is_header=line == first)
                 yield row
             line = first + reader.line_num
     except csv.Error as error:
-        raise fault(path, f"the row cannot be split into cells ({error}).", line) from None
+        cause = f"the row cannot be split into cells. Check its quotes ({error})."
+        raise fault(path, cause, line) from None
 
 
 def _check(path: Path, row: Row, is_header: bool) -> None:

@@ -15,6 +15,7 @@ from pyflex.readers.tables.headings import Heading, Headings, squashed
 from pyflex.readers.tables.numbers import DecimalMark, Notation, is_number
 
 _REMARKS = {"comment", "comments", "description", "note", "notes", "remark", "remarks"}
+_TOTALS = {"total", "totals", "grandtotal", "sum"}
 _NOT_GIVEN = {"", "-", "–", "—", "na", "n/a"}
 
 
@@ -59,6 +60,7 @@ def records(
     if not body:
         raise fault(path, "there are no rows below the header.", header.line)
     _refuse_strays(path, header, body)
+    _refuse_footer(path, body[-1])
     numeric = [place.position for place in places if place.heading.column.measures]
     notation = Notation((row.cell(k) for row in body for k in numeric), decimal, usual_decimal)
     written = {place.heading.column.name: place.written for place in places}
@@ -105,6 +107,13 @@ def _refuse_strays(path: Path, header: Row, body: Iterable[Row]) -> None:
                 if is_number(text):
                     cause += " If commas separate the cells, a decimal comma splits its number."
                 raise fault(path, cause, row.line)
+
+
+def _refuse_footer(path: Path, last: Row) -> None:
+    filled = [text for text in last.cells if text]
+    if squashed(filled[0]) in _TOTALS or len(filled) == 1:
+        cause = f"{excerpt(filled[0])} looks like a total or a footnote, not a row of the table."
+        raise fault(path, f"{cause} Delete the line, or begin it with '# '.", last.line)
 
 
 def _fill(record: Record, text: str, place: _Place, notation: Notation) -> None:
