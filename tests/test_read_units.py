@@ -5,7 +5,7 @@ import unicodedata
 
 import pytest
 
-from pyflex.errors import ReadError
+from pyflex.errors import PyflexWarning, ReadError
 from pyflex.network import Unit
 from pyflex.readers import read_units
 
@@ -126,7 +126,7 @@ def test_an_uncertain_mark_is_not_guessed(read, row):
 
 
 def test_an_unrelated_column_is_ignored_with_a_warning(read):
-    with pytest.warns(UserWarning, match="ignored: 'owner', 'year'") as caught:
+    with pytest.warns(PyflexWarning, match="ignored: 'owner', 'year'") as caught:
         assert read(f"{HEADER},owner,year\nA,1,0,1,Ann,2020") == [Unit("A", 1, (0, 1))]
     assert caught[0].filename == __file__
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from pyflex.errors import ReadError, listing
+from pyflex.errors import PyflexWarning, ReadError, listing
 from pyflex.readers.decoding import legible
 from pyflex.readers.files import excerpt, fault
 from pyflex.readers.tables.headings import Heading, Headings, squashed
@@ -92,8 +92,10 @@ def _places(path: Path, header: Row, headings: Headings) -> list[_Place]:
         hint = f" Headings that are not known: {others}." if unknown else ""
         raise fault(path, f"the table has no column for {listing(missing)}.{hint}", header.line)
     if unknown:
-        message = f"{path}: these columns are ignored: {others}. A # before a heading hides this."
-        warnings.warn(message, stacklevel=5)  # at the caller of the public reader
+        message = (
+            f"{path}: these columns are ignored: {others}. A # before a heading silences this."
+        )
+        warnings.warn(message, PyflexWarning, stacklevel=5)  # at the caller of the public reader
     return list(places.values())
 
 
