@@ -23,4 +23,4 @@ def read_builtin(name: str) -> Network:
 
 def _table(file_name: str) -> pd.DataFrame:
     with (resources.files("pyflex.readers") / "data" / file_name).open("rb") as file:
-        return pd.read_csv(file, comment="#", float_precision="round_trip")
+        return pd.read_csv(file, comment="#")
