@@ -73,7 +73,12 @@ def sweep(
         tuple[float, float] | None,
         typer.Option(metavar="MIN MAX", help="Voltage limits for all buses."),
     ] = None,
-    encoding: Annotated[str | None, typer.Option(help="The units file's code page.")] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="The files' code page, if asked for.")
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(help="The units file's decimal mark, if asked for.")
+    ] = None,
     engine: Annotated[str, typer.Option(help="auto or native.")] = "auto",
     workers: Annotated[int | None, typer.Option(help="Cores to use; all by default.")] = None,
     plots: Annotated[bool, typer.Option(help="Save pictures beside the result.")] = True,
@@ -82,7 +87,7 @@ def sweep(
 ) -> None:
     """Find a network's P-Q area, and the least-cost dispatch at each point of a grid over it."""
     net = network_from_options(
-        network, units, encoding, flexible_generators, opened or [], closed or [], v_pu
+        network, units, encoding, decimal, flexible_generators, opened or [], closed or [], v_pu
     )
     options = {"engine": engine, "workers": workers, "overwrite": overwrite, "verbose": verbose}
     run_sweep(net, output, plots=plots, step_mva=step, **options)

@@ -26,16 +26,17 @@ def network_from_options(
     source: str,
     units: Path | None,
     encoding: str | None,
+    decimal: str | None,
     flexible_generators: bool,
     opened: Sequence[str],
     closed: Sequence[str],
     v_pu: tuple[float, float] | None,
 ) -> Network:
-    net = pyflex.read_network(source, flexible_generators=flexible_generators)
+    net = pyflex.read_network(source, flexible_generators=flexible_generators, encoding=encoding)
     for note in net.notes:
         print(f"note: {note}", file=sys.stderr)
     if units is not None:
-        added = pyflex.read_units(units, encoding=encoding)
+        added = pyflex.read_units(units, encoding=encoding, decimal=decimal)
         try:
             net = net.add(added)
         except pyflex.NetworkError as error:

@@ -16,7 +16,7 @@ def corner_starts(net: Network, count: int, seed: int = 0) -> Complexes:
     """Seeded random corners of the units' ranges, where concave problems have their optima."""
     unit, reach = net.arrays.unit, unit_reach(net.arrays)
     sides = np.random.default_rng(seed).choice([-1.0, 1.0], size=(count, 2, len(reach)))
-    corners = np.clip(sides * reach, unit.lower, unit.upper)
+    corners = np.clip(sides * reach, *unit.box())
     return np.asarray(corners[:, 0] + 1j * corners[:, 1])
 
 

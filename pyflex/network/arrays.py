@@ -68,6 +68,15 @@ class UnitArrays(NamedTuple):
             total += np.maximum(move * self.cost_up[axis], -move * self.cost_down[axis])
         return total
 
+    def box(self) -> tuple[Floats, Floats]:
+        """`lower` and `upper`, narrowed to what the rating and the power factor allow."""
+        most = np.array([self.s_max, self.s_max])
+        most_p = np.minimum(np.maximum(-self.lower[0], self.upper[0]), self.s_max)
+        for k in np.flatnonzero(np.isfinite(self.max_q_per_p)):
+            slope = self.max_q_per_p[k]
+            most[1, k] = min(most[1, k], slope * most_p[k]) if slope else 0.0
+        return np.clip(self.lower, -most, most), np.clip(self.upper, -most, most)
+
     @property
     def set_power(self) -> Complexes:
         """Each unit's set point as P + jQ."""

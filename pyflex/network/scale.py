@@ -12,18 +12,24 @@ from pyflex.network.topology import spanning_forest
 def unit_reach(arrays: Arrays) -> Floats:
     """How many MVA each unit can plausibly move, even if its stated limits are huge.
 
-    A unit is capped by the power that would shift its own voltage by about a fifth.
+    A unit is capped by the weakest rating on its way to the grid, and by the power that would
+    shift its own voltage by about a fifth.
     """
-    branch, unit = arrays.branch, arrays.unit
-    closed, roots = np.flatnonzero(branch.closed), np.flatnonzero(arrays.bus.reference)
+    bus, branch, unit = arrays
+    closed, roots = np.flatnonzero(branch.closed), np.flatnonzero(bus.reference)
     length = np.abs(branch.impedance).tolist()
-    distance = [0.0] * len(arrays.bus.reference)
+    rating = np.minimum(branch.s_max, branch.i_max[0]).tolist()
+    distance, weakest = [0.0] * len(bus.reference), [np.inf] * len(bus.reference)
     forest = spanning_forest(branch.from_bus, branch.to_bus, closed, roots, whole=False)
     for k, parent, child in forest.edges:
-        distance[child] = distance[parent] + length[k]
-    stated = np.minimum(np.maximum(-unit.lower, unit.upper).max(axis=0), unit.s_max)
+        distance[child], weakest[child] = (
+            distance[parent] + length[k],
+            min(weakest[parent], rating[k]),
+        )
     with np.errstate(divide="ignore"):
-        reach = np.minimum(stated, 0.2 / np.array(distance)[unit.bus])
+        carried = np.minimum(0.2 / np.array(distance), 2.0 * np.array(weakest))
+    stated = np.abs(unit.box()).max(axis=(0, 1))
+    reach = np.minimum(stated, carried[unit.bus] + np.abs(bus.injection).sum())
     return np.where(np.isfinite(reach), reach, 0.0)
 
 

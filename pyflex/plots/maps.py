@@ -11,11 +11,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from pyflex._types import Floats
 from pyflex.errors import ArgumentError, suggestion
 from pyflex.plots.plane import draw_outline, draw_start, label_plane
-from pyflex.plots.style import P_LABEL, Q_LABEL, RED, axes_or_new, plain
+from pyflex.plots.style import P_LABEL, Q_LABEL, RED, add_legend, axes_or_new, plain
 from pyflex.results import Sweep
 
 _COLUMNS = 4
@@ -23,21 +24,22 @@ MOST_UNITS = 24
 
 
 def plot_cost(sweep: Sweep, ax: Axes | None) -> Figure:
-    figure, ax = axes_or_new(ax, (6.0, 4.9))
+    own = ax is None
+    figure, ax = axes_or_new(ax, (6.0, 5.2))
     cost = sweep.points["cost"].to_numpy()
     shown = _draw_values(ax, sweep, cost, cmap="viridis")
     raster = _raster(sweep, cost)
-    if raster and min(raster[2].shape) > 8 and np.ptp(cost[np.isfinite(cost)]) > 0.0:
-        ax.contour(*raster, levels=8, colors="white", linewidths=0.5, alpha=0.6)
+    if raster and min(raster[2].shape) > 8 and np.nanmax(cost) > np.nanmin(cost):
+        levels = MaxNLocator(8).tick_values(np.nanmin(cost), np.nanmax(cost))[1:-1]
+        ax.contour(*raster, levels=levels, colors="white", linewidths=0.5, alpha=0.6)
     failed = sweep.points[sweep.points["status"] == "failed"]
     if len(failed):
         ax.plot(failed["p_mw"], failed["q_mvar"], "+", color=RED, ms=4, label="Solver failed")
     draw_start(ax, sweep.union_area, RED)
     label_plane(ax, sweep.union_area)
-    figure.colorbar(shown, ax=ax, label="Cost of flexibility (per hour)", shrink=0.9)
+    figure.colorbar(shown, ax=ax, label="Cost of flexibility (per hour)")
     ax.set_title(plain(sweep.network.name))
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="lower right", fontsize="small")
+    add_legend(ax, below=own)
     return figure
 
 
@@ -54,7 +56,7 @@ def plot_units(sweep: Sweep, names: Sequence[str] | None) -> Figure:
         sharex=True,
         sharey=True,
         squeeze=False,
-        layout="constrained",
+        layout="compressed",
     )
     buses = {unit.name: unit.bus for unit in sweep.network.units}
     for axis, (suffix, letter, unit) in enumerate([("p_mw", "P", "MW"), ("q_mvar", "Q", "MVAr")]):
@@ -70,9 +72,7 @@ def plot_units(sweep: Sweep, names: Sequence[str] | None) -> Figure:
         for ax in panels[len(chosen) :]:
             ax.set_visible(False)
         for row in grid[axis::2]:
-            figure.colorbar(
-                shown, ax=row, label=f"Injected {letter} ({unit})", shrink=0.85, pad=0.02
-            )
+            figure.colorbar(shown, ax=row, label=f"Injected {letter} ({unit})", pad=0.02)
     figure.supxlabel(P_LABEL, fontsize="medium")
     figure.supylabel(Q_LABEL, fontsize="medium")
     return figure

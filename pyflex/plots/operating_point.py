@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from pyflex.plots.style import BLUE, GREY, RED, plain
+from pyflex.plots.style import BLUE, GREY, RED, add_legend, plain
 from pyflex.results import Dispatch, PowerFlow
 
 
@@ -48,7 +48,7 @@ def plot_power_flow(flow: PowerFlow) -> Figure:
 def plot_dispatch(dispatch: Dispatch) -> Figure:
     unit, at = dispatch.network.arrays.unit, np.arange(len(dispatch.units))
     figure, axes = plt.subplots(2, figsize=(6.0, 4.8), sharex=True, layout="constrained")
-    lower, upper = np.maximum(unit.lower, -unit.s_max), np.minimum(unit.upper, unit.s_max)
+    lower, upper = unit.box()
     for axis, (column, label) in enumerate([("p_mw", "P (MW)"), ("q_mvar", "Q (MVAr)")]):
         ax, output, home = axes[axis], dispatch.units[column].to_numpy(), unit.set_point[axis]
         low, high = (np.where(np.isfinite(s[axis]), s[axis], output) for s in (lower, upper))
@@ -61,9 +61,7 @@ def plot_dispatch(dispatch: Dispatch) -> Figure:
     point = f"{dispatch.p_mw:.4g} MW, {dispatch.q_mvar:.4g} MVAr"
     reach = "" if dispatch.feasible else " (nearest reachable)"
     axes[0].set_title(f"{point}{reach} at {dispatch.cost:.5g} an hour")
-    figure.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
-    )
+    add_legend(axes[0], below=True)
     return figure
 
 

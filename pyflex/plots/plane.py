@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from pyflex.plots.style import BLUE, P_LABEL, Q_LABEL, RED, axes_or_new, plain
+from pyflex.plots.style import BLUE, P_LABEL, Q_LABEL, RED, add_legend, axes_or_new, plain
 from pyflex.results import Area
 
 
@@ -28,10 +28,7 @@ def plot_area(area: Area, ax: Axes | None) -> Figure:
     ax.grid(linewidth=0.4, alpha=0.5)
     ax.set_axisbelow(True)
     ax.set_title(plain(area.network.name))
-    if own:
-        figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
-    else:
-        ax.legend(fontsize="small")
+    add_legend(ax, below=own)
     return figure
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
@@ -18,10 +19,20 @@ P_LABEL, Q_LABEL = "Imported P (MW)", "Imported Q (MVAr)"
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> tuple[Figure, Axes]:
     if ax is None:
-        return plt.subplots(figsize=size, layout="constrained")
+        return plt.subplots(figsize=size, layout="compressed")
     figure = ax.figure.figure
     assert isinstance(figure, Figure)
     return figure, ax
+
+
+def add_legend(ax: Axes, *, below: bool) -> None:
+    """Under the figure, where it hides nothing, or inside axes that belong to the caller."""
+    handles, labels = ax.get_legend_handles_labels()
+    if handles and below:
+        where: Any = "outside lower center"
+        ax.figure.legend(handles, labels, loc=where, ncols=3, frameon=False, fontsize="small")
+    elif handles:
+        ax.legend(fontsize="small")
 
 
 def plain(name: object) -> str:

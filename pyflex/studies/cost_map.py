@@ -16,8 +16,8 @@ from pyflex.studies.boundary.vertices import Outline, outputs_of, points_of
 from pyflex.studies.cases import best_of
 from pyflex.studies.interface import Interface
 
-# Other local optima are sought once in each cell of a lattice, this many cells to the diagonal.
-_CELLS = 32
+_CELLS = 32  # along the area's diagonal
+_RIM = 0.004  # its width, as a share of the diagonal
 
 
 class Answers(NamedTuple):
@@ -35,6 +35,7 @@ class CostMap:
         self.tracked = cases[0].tracked
         p_min, q_min, p_max, q_max = self._shape.bounds
         self._diagonal = max(math.hypot(p_max - p_min, q_max - q_min), self._tolerance)
+        self._core = self._shape.buffer(-_RIM * self._diagonal)
 
     def worth_solving(self, points: Complexes) -> Bools:
         """The points inside the area, or so near it that the outline cannot rule them out."""
@@ -48,14 +49,23 @@ class CostMap:
         return int(np.clip(2e5 / effort, 128, 4096)) if self.tracked else 128
 
     def __call__(self, points: Complexes) -> Answers:
-        cells = np.round(points * (_CELLS / self._diagonal))
-        explore = np.zeros(len(points), dtype=bool)
-        explore[np.unique(cells, return_index=True)[1]] = True
+        explore = self._probes(points)
         found = best_of(self._cases, lambda case: case.cheapest(points, explore=explore))
         self._retry_from_boundary(points, found)
         self._retry_inside(points, found)
         power = np.where(found.solved[:, None], found.states[0].unit_power, complex(np.nan, np.nan))
         return Answers(found.status, power, found.tracked)
+
+    def _probes(self, points: Complexes) -> Bools:
+        """Where to seek other local optima: once in each cell of a lattice, and all along the rim,
+        where the last reach is bought with losses and the branches differ most."""
+        firsts = np.unique(np.round(points * (_CELLS / self._diagonal)), return_index=True)[1]
+        if self.tracked and len(points) < 4 * len(firsts):  # too sparse to learn from neighbours
+            return np.ones(len(points), dtype=bool)
+        probes = ~shapely.contains_xy(self._core, points.real, points.imag)
+        probes &= shapely.contains_xy(self._shape, points.real, points.imag)
+        probes[firsts] = True
+        return np.asarray(probes)
 
     def _retry_from_boundary(self, points: Complexes, found: Solutions) -> None:
         """Near the boundary, only the branch that forms it may reach a point."""

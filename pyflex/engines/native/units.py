@@ -11,14 +11,12 @@ from pyflex.engines.native.program import Phasors, Program, Symbols, column, pic
 
 def variable_unit_power(program: Program, snapshot: Snapshot) -> Phasors:
     unit, scale, guess = snapshot.arrays.unit, snapshot.scale, snapshot.guess.unit_power
-    lower, upper = np.maximum(unit.lower, -unit.s_max), np.minimum(unit.upper, unit.s_max)
-    unity = unit.max_q_per_p == 0.0
-    lower[1, unity] = upper[1, unity] = 0.0
+    lower, upper = unit.box()
     p = program.variable(guess.real, lower[0] / scale, upper[0] / scale)
     q = program.variable(guess.imag, lower[1] / scale, upper[1] / scale)
     program.constrain(p**2 + q**2, upper=(unit.s_max / scale) ** 2)
 
-    cone = np.isfinite(unit.max_q_per_p) & ~unity
+    cone = np.isfinite(unit.max_q_per_p) & (unit.max_q_per_p > 0.0)
     slope = np.where(unit.upper[0] > 0.0, unit.max_q_per_p, -unit.max_q_per_p)[cone]
     for side in (1.0, -1.0):
         program.constrain(side * pick(q, cone) - column(slope) * pick(p, cone), upper=0.0)

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import hashlib
+import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any  # one row of a structured array
@@ -25,12 +28,36 @@ def kernel(function: Function) -> Function:
     )
 
 
+def inlined(function: Function) -> Function:
+    """A kernel with one caller. Each level of calls would compile all below it once more."""
+    return cast(Function, njit(inline="always", **_OPTIONS)(function))
+
+
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, cached on disk if any cache folder is writable."""
     try:
         return cast(Function, njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
         return cast(Function, njit(**_OPTIONS)(function))
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    shown = False
+
+    def on_start(self, _: object) -> None:
+        if not self.shown:
+            self.shown = True
+            print("pyflex: compiling once, which takes about half a minute...", file=sys.stderr)
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+def compilation_notice(function: Any) -> AbstractContextManager[object]:
+    """Explains the wait on a terminal, if calling `function` turns out to compile it."""
+    if getattr(function, "signatures", True) or sys.stderr is None or not sys.stderr.isatty():
+        return nullcontext()
+    return cast(AbstractContextManager[object], event.install_listener("numba:compile", _Notice()))
 
 
 def source_digest() -> str:

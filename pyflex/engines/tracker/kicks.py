@@ -2,20 +2,18 @@
 
 Where more losses help the goal, the problem is concave and many vertices are local optima. A kick
 pins one control to another bound or to its set point, lets the others adjust, and then frees it.
+An exchange also moves a chosen partner the other way, which the others might not pick.
 Kicks run on the quadratic program alone. Only the most promising ends are solved in earnest.
 """
 
 from __future__ import annotations
 
-import math
-
 from pyflex.engines.tracker.basis import eliminate_row
-from pyflex.engines.tracker.items import item_cost, place_control, slopes
-from pyflex.engines.tracker.jit import kernel
+from pyflex.engines.tracker.items import item_cost, place_control
+from pyflex.engines.tracker.jit import Record, Records, inlined, kernel
 from pyflex.engines.tracker.layout import Kicks, Quadratic
 from pyflex.engines.tracker.qp import minimise, restore
 
-_MOST_CONTROLS = 24
 _MODEL_ERROR = 0.15  # as a share of the model's quadratic term
 _DISTINCT = 1e-3
 
@@ -32,24 +30,22 @@ def find_candidates(qp: Quadratic, kicks: Kicks) -> None:
     for k in range(total):
         kicks.saved[k] = qp.items[k]
     base, _ = _model_value(qp)
-    _rank(qp, kicks)
-    for _ in range(_MOST_CONTROLS):
-        j = _take_most_promising(kicks)
-        if j < 0:
-            return
-        home = kicks.saved[j]
-        for target in (home.lower, home.low, home.upper):
-            if abs(target - home.z) < _DISTINCT or not home.lower <= target <= home.upper:
-                continue
-            for lower, upper in ((target, target), (home.lower, home.upper)):
-                qp.items[j].lower, qp.items[j].upper = lower, upper
-                place_control(qp.items[j], target)
-                restore(qp)
-                minimise(qp)
-            value, quadratic = _model_value(qp)
-            _offer(qp, kicks, base - value + _MODEL_ERROR * abs(quadratic))
-            for k in range(total):
-                qp.items[k] = kicks.saved[k]
+    _plan(qp, kicks.moves)
+    for move in kicks.moves:
+        if move.promise <= 0.0:
+            continue
+        item, home = qp.items[move.control], kicks.saved[move.control]
+        if move.partner >= 0:
+            place_control(qp.items[move.partner], move.partner_target)
+        for lower, upper in ((move.target, move.target), (home.lower, home.upper)):
+            item.lower, item.upper = lower, upper
+            place_control(item, move.target)
+            restore(qp)
+            minimise(qp)
+        value, quadratic = _model_value(qp)
+        _offer(qp, kicks, base - value + _MODEL_ERROR * abs(quadratic))
+        for k in range(total):
+            qp.items[k] = kicks.saved[k]
 
 
 @kernel
@@ -66,27 +62,60 @@ def _convex(qp: Quadratic) -> bool:
     return True
 
 
-@kernel
-def _rank(qp: Quadratic, kicks: Kicks) -> None:
-    """A kick is promising if curvature could outweigh the slope that holds the control."""
-    for j in range(len(qp.linear)):
+@inlined
+def _plan(qp: Quadratic, moves: Records) -> None:
+    """Choose the kicks: lone ones for the first half of `moves`, and exchanges for the second."""
+    half, controls = len(moves) // 2, len(qp.linear)
+    for move in moves:
+        move.promise = 0.0
+    for j in range(controls):
         item, swing = qp.items[j], 0.0
-        for other in range(len(qp.linear)):
+        for other in range(controls):
             swing += abs(qp.hessian[j, other]) * (qp.items[other].upper - qp.items[other].lower)
-        down, up = slopes(item)
-        resistance = min(item.slope - down, up - item.slope) if item.held else 0.0
-        kicks.promise[j] = swing - resistance
+        for target in (item.lower, item.low, item.upper):
+            step = target - item.z
+            if abs(step) < _DISTINCT or not item.lower <= target <= item.upper:
+                continue
+            toll = _toll(item, target)
+            # Worth trying only if curvature could outweigh the slope that holds the control.
+            if swing * abs(step) <= toll:
+                continue
+            _keep(moves[:half], swing - toll / abs(step), j, target, -1, 0.0)
+            for other in range(j % 2, controls, 2):
+                partner = qp.items[other]
+                reply = min(max(partner.z - step, partner.lower), partner.upper)
+                back = reply - partner.z
+                if other == j or abs(back) < 0.3 * abs(step):
+                    continue
+                bend = step * step * qp.hessian[j, j] + back * back * qp.hessian[other, other]
+                bend = 0.5 * bend + step * back * qp.hessian[j, other]
+                promise = -toll - _toll(partner, reply) - bend + 0.5 * abs(bend)
+                _keep(moves[half:], promise, j, target, other, reply)
 
 
 @kernel
-def _take_most_promising(kicks: Kicks) -> int:
-    best, promise = -1, 0.0
-    for j in range(len(kicks.promise)):
-        if kicks.promise[j] > promise:
-            best, promise = j, kicks.promise[j]
-    if best >= 0:
-        kicks.promise[best] = -math.inf
-    return best
+def _toll(item: Record, target: float) -> float:
+    """What moving a control adds to the Lagrangian, to first order."""
+    under, over = min(target - item.low, 0.0), max(target - item.high, 0.0)
+    cost: float = item.below * under + item.above * over - item.slope * (target - item.z)
+    return cost - item_cost(item)
+
+
+@kernel
+def _keep(
+    moves: Records, promise: float, control: int, target: float, partner: int, reply: float
+) -> None:
+    """Put a move in the place of the least promising one, if it promises more."""
+    poorest = 0
+    for k in range(len(moves)):
+        if moves[k].promise < moves[poorest].promise:
+            poorest = k
+        if moves[k].promise <= 0.0:
+            break
+    move = moves[poorest]
+    if promise > move.promise:
+        move.promise, move.control, move.target = promise, control, target
+        move.partner, move.partner_target = partner, reply
 
 
 @kernel

@@ -50,6 +50,7 @@ ITEM = _record(
     held="?",
 )
 COUNTS = _record(rows="i8", held="i8", free="i8", pivots="i8", curved="?")
+MOVE = _record(promise="f8", control="i8", target="f8", partner="i8", partner_target="f8")
 OUTCOME = _record(status="i8", iterations="i8", rows="i8", pattern="i8", merit="f8", queued="?")
 
 
@@ -114,9 +115,10 @@ class Kicks(NamedTuple):
     """Room to look for other local optima."""
 
     saved: Records
-    promise: Floats  # (controls,)
+    moves: Records
     candidates: Floats  # (few, controls)
     gains: Floats
+    met: Bools  # the limits that candidates have run into
 
 
 class Run(NamedTuple):

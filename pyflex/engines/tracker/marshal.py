@@ -48,13 +48,10 @@ def _controls(circuit: Circuit, units: int, prices: float) -> Records:
     unit = circuit.arrays.unit
     controls = np.zeros((units, 2), dtype=layout.CONTROL)
     real, holding = controls[: len(unit.bus)], controls[len(unit.bus) :]
-    real["lower"] = np.maximum(unit.lower, -unit.s_max).T / circuit.scale
-    real["upper"] = np.minimum(unit.upper, unit.s_max).T / circuit.scale
+    real["lower"], real["upper"] = (side.T / circuit.scale for side in unit.box())
     real["set_point"] = unit.set_point.T / circuit.scale
     real["down"], real["up"] = unit.cost_down.T / prices, unit.cost_up.T / prices
     holding["lower"][:, 1], holding["upper"][:, 1] = -math.inf, math.inf
-    unity = unit.max_q_per_p == 0.0
-    real["lower"][unity, 1] = real["upper"][unity, 1] = 0.0
     return controls.reshape(-1)
 
 

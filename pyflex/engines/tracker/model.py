@@ -13,13 +13,14 @@ from pyflex.engines.problem import Batch, Problem, Solutions, Status
 from pyflex.engines.scaling import price_scale
 from pyflex.engines.tracker import layout
 from pyflex.engines.tracker.goals import marshal_goals
+from pyflex.engines.tracker.jit import compilation_notice
 from pyflex.engines.tracker.layout import Kicks, Point, Quadratic, Run
 from pyflex.engines.tracker.marshal import marshal_grid
 from pyflex.engines.tracker.ordering import order_circuit
 from pyflex.engines.tracker.run import Work, track
 from pyflex.network import Network
 
-_CANDIDATES = 3
+_KICKS, _CANDIDATES = 48, 4
 
 
 class TrackedNetwork:
@@ -90,8 +91,13 @@ class TrackedNetwork:
             reduced=np.zeros((controls, controls)),
             direction=np.zeros(controls),
         )
-        candidates = np.zeros((_CANDIDATES, controls))
-        kicks = Kicks(qp.items.copy(), np.zeros(controls), candidates, np.zeros(_CANDIDATES))
+        kicks = Kicks(
+            saved=qp.items.copy(),
+            moves=np.zeros(_KICKS, dtype=layout.MOVE),
+            candidates=np.zeros((_CANDIDATES, controls)),
+            gains=np.zeros(_CANDIDATES),
+            met=np.zeros(len(grid.limits), dtype=bool),
+        )
         return Work(matrix, grid, point, qp, kicks, np.zeros(1, dtype=layout.OUTCOME))
 
 
@@ -105,7 +111,8 @@ class TrackerModel:
         network, circuit = self._network, self._network.circuit
         work = network.workspace()
         run = self._run(batch, len(work.point.watch))
-        track(work, run)
+        with compilation_notice(track):
+            track(work, run)
 
         units = len(circuit.arrays.unit.bus)
         unit_power = run.x[:, circuit.size : circuit.size + units] * circuit.scale

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from pyflex.engines.tracker import flow, linearise, watch
-from pyflex.engines.tracker.jit import Records, entry_point, kernel, source_digest
+from pyflex.engines.tracker.jit import Records, entry_point, inlined, kernel, source_digest
 from pyflex.engines.tracker.kicks import find_candidates
 from pyflex.engines.tracker.layout import BANDS, Grid, Kicks, Matrix, Point, Quadratic, Run
 from pyflex.engines.tracker.sqp import FAILED, OPTIMAL, solve_goal
@@ -35,10 +35,8 @@ def _attempt(work: Work, run: Run, i: int) -> bool:
     if trial.status > best.status or (trial.status == best.status and not cheaper):
         return False
     best.status, best.merit, best.pattern = trial.status, trial.merit, trial.pattern
-    best.rows = work.qp.counts[0].rows
+    best.rows = watch.keep_binding(point.watch, work.qp.counts[0].rows, run.watch[i])
     flow.copy(point.x, run.x[i])
-    for r in range(best.rows):
-        run.watch[i, r] = point.watch[r]
     return True
 
 
@@ -59,22 +57,27 @@ def _restart(point: Point, counts: Records, run: Run, i: int) -> None:
         flow.copy(run.starts[i], point.x[len(point.x) - run.starts.shape[1] :])
 
 
-@kernel
+@inlined
 def _explore(work: Work, run: Run, i: int) -> None:
     """Kick goal i's answer, and each better one that this finds."""
     matrix, grid, point, qp, kicks, _ = work
     goal, units = run.goals[i], len(grid.unit_node)
+    for k in range(len(kicks.met)):
+        kicks.met[k] = False
     for _ in range(_ROUNDS):
         # Solving again leaves the program linearised at the answer.
         _recall(point, qp.counts, run, i)
+        watch.include(point.watch, qp.counts[0], kicks.met)
         _attempt(work, run, i)
         if work.trial[0].status == FAILED:
             return
+        for r in range(BANDS, qp.counts[0].rows):
+            kicks.met[point.watch[r].limit] = True
         linearise.set_prices(matrix, grid, point, qp.counts[0].rows, goal, run.bands[i])
         for j in range(2 * units):
             linearise.set_hessian_column(matrix, grid, point, qp, goal, j)
         find_candidates(qp, kicks)
-        improved = False
+        news = False
         for k in range(len(kicks.gains)):
             if kicks.gains[k] > 0.0:
                 _recall(point, qp.counts, run, i)
@@ -83,8 +86,13 @@ def _explore(work: Work, run: Run, i: int) -> None:
                         kicks.candidates[k, 2 * unit], kicks.candidates[k, 2 * unit + 1]
                     )
                     point.x[len(point.x) - units + unit] = power
-                improved |= _attempt(work, run, i)
-        if not improved:
+                news |= _attempt(work, run, i)
+                # A limit that the program did not know may have made it too hopeful.
+                for r in range(BANDS, min(qp.counts[0].rows, len(point.watch))):
+                    if point.watch[r].side != 0:
+                        news |= not kicks.met[point.watch[r].limit]
+                        kicks.met[point.watch[r].limit] = True
+        if not news:
             return
 
 
@@ -113,7 +121,7 @@ def _clip_controls(grid: Grid, point: Point) -> None:
         )
 
 
-@kernel
+@inlined
 def _follow(work: Work, run: Run) -> None:
     point, counts = work.point, work.qp.counts
     for i in range(len(run.goals)):
@@ -144,7 +152,7 @@ def _may_improve(run: Run, source: int, target: int) -> bool:
     return bool(giver.pattern != taker.pattern and giver.merit < expected - _BETTER)
 
 
-@kernel
+@inlined
 def _repair(work: Work, run: Run) -> None:
     """Spread better answers to their neighbours, because continuation can outstay a branch."""
     waiting = len(run.goals)

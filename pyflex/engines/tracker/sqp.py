@@ -12,7 +12,7 @@ import math
 from pyflex.engines.problem import Status
 from pyflex.engines.tracker import flow, linearise, watch
 from pyflex.engines.tracker.items import item_cost
-from pyflex.engines.tracker.jit import Record, Records, kernel
+from pyflex.engines.tracker.jit import Record, Records, inlined, kernel
 from pyflex.engines.tracker.layout import BANDS, Grid, Matrix, Point, Quadratic
 from pyflex.engines.tracker.limits import evaluate_limits, squared
 from pyflex.engines.tracker.qp import STUCK, minimise, restore
@@ -20,6 +20,7 @@ from pyflex.engines.tracker.qp import STUCK, minimise, restore
 OPTIMAL, INFEASIBLE, FAILED = int(Status.OPTIMAL), int(Status.INFEASIBLE), int(Status.FAILED)
 
 _ITERATIONS = 80
+_PATIENCE = 12
 _RADIUS = 8.0  # the largest move of a control in one iteration
 _SMALL_MOVE = 2e-4
 _BALANCED = 2e-8
@@ -39,10 +40,9 @@ def solve_goal(
 ) -> None:
     """Iterate from `point` to a verdict, and record it in `outcome`."""
     counts = qp.counts[0]
-    watch.prune(point, counts)
     radius, last_move, calm, small, settled = _RADIUS, math.inf, 0, False, False
     outcome.status, outcome.merit = FAILED, math.inf
-    for _ in range(_ITERATIONS):
+    for iteration in range(_ITERATIONS):
         mismatch = flow.evaluate_mismatch(matrix, grid, point)
         if not mismatch < math.inf:
             return
@@ -68,7 +68,7 @@ def solve_goal(
 
         linearise.set_controls(grid, point, qp, goal, radius)
         linearise.set_rows(matrix, grid, point, qp, goal, bands)
-        if not _solve_program(matrix, grid, point, qp, goal, bands):
+        if not _solve_program(matrix, grid, point, qp, goal, bands, _damping(iteration)):
             return
         steady = _take_prices(point, qp)
         move, turn = _set_step(point, qp)
@@ -82,8 +82,20 @@ def solve_goal(
 
 
 @kernel
+def _damping(iteration: int) -> float:
+    """Added curvature that ends the wandering over a face where all points are about as good."""
+    return 0.0 if iteration < _PATIENCE else min(1e-5 * 1.5 ** (iteration - _PATIENCE), 1e-2)
+
+
+@inlined
 def _solve_program(
-    matrix: Matrix, grid: Grid, point: Point, qp: Quadratic, goal: Record, bands: Records
+    matrix: Matrix,
+    grid: Grid,
+    point: Point,
+    qp: Quadratic,
+    goal: Record,
+    bands: Records,
+    damping: float,
 ) -> bool:
     restore(qp)
     column = minimise(qp)
@@ -91,6 +103,7 @@ def _solve_program(
         linearise.set_prices(matrix, grid, point, qp.counts[0].rows, goal, bands)
     while column >= 0:
         linearise.set_hessian_column(matrix, grid, point, qp, goal, column)
+        qp.hessian[column, column] += damping
         column = minimise(qp)
     return column != STUCK
 
@@ -181,5 +194,5 @@ def _judge(point: Point, qp: Quadratic, goal: Record, outcome: Record) -> None:
         if max(item.low - item.z, item.z - item.high) > watch.FEASIBLE:
             status, merit = INFEASIBLE, merit + item_cost(item)
         if item.held:
-            pattern += 1_000_003 * (point.watch[r].limit + 1) ** 2
+            pattern += 1_000_003 * (int(point.watch[r].limit) + 1) ** 2
     outcome.status, outcome.merit, outcome.pattern = status, merit, pattern

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pyflex._types import Bools
 from pyflex.engines.tracker.jit import Record, Records, kernel
 from pyflex.engines.tracker.layout import BANDS, INTERFACE, Grid, Point
 
@@ -35,14 +36,22 @@ def forget(point: Point, counts: Record) -> None:
 
 
 @kernel
-def prune(point: Point, counts: Record) -> None:
-    """Stop watching the limits that did not bind."""
-    kept = BANDS
-    for r in range(BANDS, counts.rows):
-        if point.watch[r].side != 0 or point.watch[r].price != 0.0:
-            point.watch[kept] = point.watch[r]
-            kept += 1
-    counts.rows = kept
+def keep_binding(watch: Records, rows: int, kept: Records) -> int:
+    """Copy the bands and the limits that bind into `kept`, and return how many there are."""
+    count = 0
+    for r in range(rows):
+        if r < BANDS or watch[r].side != 0 or watch[r].price != 0.0:
+            kept[count] = watch[r]
+            count += 1
+    return count
+
+
+@kernel
+def include(watch: Records, counts: Record, limits: Bools) -> None:
+    """Also watch the marked limits, leaving room for others."""
+    for k in range(len(limits)):
+        if limits[k] and counts.rows < len(watch) - 4 and not _watched(watch, counts.rows, k):
+            _add(watch, counts, k)
 
 
 @kernel

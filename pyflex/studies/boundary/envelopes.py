@@ -6,6 +6,7 @@ least h at each s, so its vertices are ordered by s and it can never cross itsel
 
 from __future__ import annotations
 
+import bisect
 import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,11 +15,13 @@ import numpy as np
 
 from pyflex._types import Complexes, Floats
 from pyflex.engines.problem import Status
+from pyflex.engines.starts import corner_starts
 from pyflex.studies.boundary.vertices import Vertex, outputs_of, points_of, vertices_of
 from pyflex.studies.interface import Interface
 
 UPPER, LOWER = 1, -1
 _FIRST_SLICES = 10
+_CORNER_STARTS = 4
 _ROUNDS = 60
 
 
@@ -74,6 +77,10 @@ class Envelopes:
             for t in shares
         ]
         self._add_slices(slices, explore=True)
+        if self.case.tracked:  # a general solver has tried corners already
+            corners = iter(corner_starts(self.case.net, _CORNER_STARTS * len(slices)))
+            slices = [(side, s, next(corners)) for side, s, _ in slices * _CORNER_STARTS]
+            self._add_slices(slices, explore=False)
         for _ in range(4):
             self._refine()
             if self.gap is not None or not self._extend_ends(self.vertices()):
@@ -104,15 +111,16 @@ class Envelopes:
         if vertex is None:
             return
         chain, z = self.chains[side], self.place(vertex)
-        for k, other in enumerate(chain):
+        at = bisect.bisect(chain, z.real, key=lambda other: self.place(other).real)
+        for k in range(max(at - 1, 0), min(at + 1, len(chain))):
+            other = chain[k]
             apart = z - self.place(other)
             if abs(apart) < 0.02 * self.tolerance:
                 return
             if abs(apart.real) < 1e-4 * self.tolerance and 0 < k < len(chain) - 1:
                 chain[k] = vertex if side * apart.imag > 0.0 else other
                 return
-        chain.append(vertex)
-        chain.sort(key=lambda other: self.place(other).real)
+        chain.insert(at, vertex)
 
     def _extend_ends(self, known: Sequence[Vertex]) -> bool:
         """Push out the least and the most s. Returns whether either moved."""
