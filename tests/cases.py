@@ -1,8 +1,11 @@
 """Networks that the tests and benchmarks share."""
 
+import math
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import pyflex
@@ -46,3 +49,29 @@ def study(name):
         return pyflex.read_network("case33bw").add(box_units((18, 22, 25, 33), 0.5, costs))
     net = pyflex.read_network(shared_file(UK_FILE)).switched(open=UK_OPEN[name])
     return net.add(box_units((24, 17, 12, 36), 1.0, costs))
+
+
+def reference(name):
+    """The rows of a table of reference results, as test parameters."""
+    table = pd.read_csv(Path(__file__).parent / "data" / "reference" / f"{name}.csv")
+    return [pytest.param(row, id=f"{row[1]}-{row[0]}") for row in table.itertuples()]
+
+
+def two_buses(*units, z=0.02 + 0.04j, load=0j, v_pu=(0.0, math.inf), **branch):
+    """The grid at bus 1, and a load and the units at bus 2."""
+    buses = {
+        "bus": [1, 2],
+        "reference": [True, False],
+        "base_kv": 10.0,
+        "p_load_mw": [0.0, load.real],
+        "q_load_mvar": [0.0, load.imag],
+    }
+    line = {"from_bus": [1], "to_bus": [2], "r_pu": z.real, "x_pu": z.imag} | branch
+    return pyflex.Network(buses, line, units=units).with_limits(v_pu=v_pu)
+
+
+def random_points(area, count, seed=0):
+    """Rows of (P, Q) over the area's bounding box and a little beyond."""
+    low, high = np.reshape(area.polygon.bounds, (2, 2))
+    margin = 0.02 * (high - low)
+    return np.random.default_rng(seed).uniform(low - margin, high + margin, (count, 2))

@@ -26,7 +26,7 @@ def network_from_options(
     source: str,
     units: Path | None,
     encoding: str | None,
-    decimal: str | None,
+    decimal: Any,
     flexible_generators: bool,
     opened: Sequence[str],
     closed: Sequence[str],

@@ -31,7 +31,7 @@ def _serpentine(points: Complexes) -> Ints:
     """Up one strip of P and down the next. A grid's own columns make the best strips."""
     p, q = points.real, points.imag
     columns, strip = np.unique(p, return_inverse=True)
-    if len(columns) > len(points) / 4 and np.ptp(q) > 0.0 and np.ptp(p) > 0.0:
-        width = 1.5 * math.sqrt(np.ptp(p) * np.ptp(q) / len(points))
-        strip = ((p - p.min()) / width).astype(np.int64)
+    if len(columns) > len(points) / 4 and np.ptp(p) < len(points) * np.ptp(q):
+        strips = math.sqrt(len(points) * np.ptp(p) / np.ptp(q)) / 1.5
+        strip = ((p - p.min()) / (np.ptp(p) or 1.0) * strips).astype(np.int64)
     return np.lexsort((np.where(strip % 2, -q, q), strip))

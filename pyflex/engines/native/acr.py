@@ -8,6 +8,8 @@ from pyflex.engines.circuit import stiff_branches
 from pyflex.engines.native.physics import Branches, Physics, Snapshot
 from pyflex.engines.native.program import Phasors, Program
 
+_STIFF_WEIGHT = 1e5
+
 
 def build_acr(program: Program, snapshot: Snapshot) -> Physics:
     voltage = _variable_voltage(program, snapshot)
@@ -36,6 +38,7 @@ def _series_current(program: Program, snapshot: Snapshot, drop: Phasors) -> Phas
     is_stiff = stiff_branches(snapshot.arrays, snapshot.scale)[snapshot.closed]
     stiff = np.flatnonzero(is_stiff)
     own = program.phasors(snapshot.guess.current[snapshot.closed[stiff]])
-    program.require_zero(drop[stiff] - own * impedance[stiff])
+    # Weighted, because around a loop these tiny drops decide how the current divides.
+    program.require_zero((drop[stiff] - own * impedance[stiff]) * _STIFF_WEIGHT)
     admittance = np.divide(1.0, impedance, out=np.zeros_like(impedance), where=~is_stiff)
     return drop * admittance + own.summed(stiff, len(impedance))

@@ -30,6 +30,11 @@ OPTIONS = {
     "acceptable_constr_viol_tol": 1e-8,
     "max_iter": 500,
     "honor_original_bounds": "yes",
+    # The programs are small and already scaled, and these save about a third of each solve.
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_mem_percent": 100,
+    "min_refinement_steps": 0,
 }
 # A small barrier and small pushes keep Ipopt near its start, and so on the same local optimum.
 WARM_OPTIONS = {

@@ -1,0 +1,23 @@
+"""The papers' method at its best: one model, built once, and one Ipopt solve for each point."""
+
+import time
+
+from pyflex.engines.engine import Engine
+from pyflex.engines.native.ipopt import IpoptModel
+from pyflex.engines.settings import Settings
+from pyflex.studies.interface import Interface, target_batch
+
+
+def ipopt_seconds(net, points, *, warm=False, rounds=3):
+    """The best time for a point, over feasible `points`, without building or checking."""
+    problem = Interface(net, Engine(Settings())).cost_problem
+    model = IpoptModel(problem, Settings(), warm=warm)
+    targets = (points["p_mw"] + 1j * points["q_mvar"]).to_numpy()
+    model.solve(target_batch(targets[:2]))
+    times = []
+    for _ in range(rounds):
+        began = time.perf_counter()
+        found = model.solve(target_batch(targets))
+        times.append(time.perf_counter() - began)
+        assert found.solved.mean() > 0.95
+    return min(times) / len(targets)

@@ -1,0 +1,48 @@
+"""Costs that show only in a fresh interpreter."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import pyflex
+from bench.baseline import ipopt_seconds
+from tests.cases import study
+
+SWEEP = "import pyflex, tests.cases; pyflex.sweep(tests.cases.study({!r}), {}, store={!r})"
+
+
+def python(code, **environment):
+    """The seconds that the code takes, and what it prints."""
+    began = time.perf_counter()
+    options = {"cwd": Path(__file__).parents[1], "env": os.environ | environment}
+    output = subprocess.check_output([sys.executable, "-c", code], text=True, **options)
+    return time.perf_counter() - began, output
+
+
+def test_import(benchmark, report):
+    benchmark.pedantic(python, ("import pyflex",), rounds=7, warmup_rounds=1)
+    pandas = min(python("import pandas")[0] for _ in range(7))
+    ours = benchmark.stats["min"]
+    report("import pyflex / import pandas", ours / pandas, "<= 2", f"{ours:.2f} s / {pandas:.2f} s")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
+def test_first_and_later_runs(benchmark, report, tmp_path):
+    net = study("uk_nop_open")
+    code = SWEEP.format("uk_nop_open", 0.05, str(tmp_path / "out.h5"))
+    # Unlike getrusage, this peak is not inherited from the parent process.
+    code += "; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, first_peak = python(code, **cache)
+    later, peak = benchmark.pedantic(python, (code,), cache, rounds=2)
+    solve = ipopt_seconds(net, pyflex.load(tmp_path / "out.h5").points.query("feasible")[::500])
+    report(
+        "first run / later run", first / later, "", f"{first:.1f} s / {later:.1f} s, with start-up"
+    )
+    report("compilation, in Ipopt solves of uk_nop_open", (first - later) / solve)
+    report("peak MB of a sweep", int(peak) / 1000, "< 600")
+    report("peak MB of a sweep that also compiles", int(first_peak) / 1000, "< 600")
