@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from pyflex._types import Bools, Complexes, Floats, Ints
 from pyflex.checks.flows import Flows, branch_flows
@@ -83,7 +83,7 @@ def _all(holds: Bools) -> Bools:
     return np.ones(len(holds), dtype=bool) if holds.all() else np.asarray(holds.all(axis=1))
 
 
-def _summing(at: Ints, buses: int) -> sparse.csr_array:
+def _summing(at: Ints, buses: int) -> scipy.sparse.csr_array:
     """The matrix that adds up, for each bus, the elements placed `at` it."""
     ones = np.ones(len(at), dtype=complex)
-    return sparse.csr_array((ones, (at, np.arange(len(at)))), shape=(buses, len(at)))
+    return scipy.sparse.csr_array((ones, (at, np.arange(len(at)))), shape=(buses, len(at)))

@@ -7,8 +7,7 @@ impedance is so small that an admittance would drown every other term in roundin
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
+import scipy
 
 from pyflex._types import Bools, Complexes, Ints
 from pyflex.network.arrays import Arrays
@@ -91,13 +90,13 @@ class Circuit:
             + self._matrix(bus.shunt / self.scale, buses, buses, self.buses)
         )
 
-    def equations(self) -> sparse.csr_array:
+    def equations(self) -> scipy.sparse.csr_array:
         """The square matrix M: `injected` and `ohm`, but a reference bus's row is its voltage."""
         reference = self.arrays.bus.reference
         buses = np.arange(self.buses)
         held = self._matrix(reference.astype(complex), buses, buses, self.buses)
-        balance = sparse.diags_array((~reference).astype(float)) @ self.injected
-        return sparse.vstack([balance + held, self.ohm], format="csr")
+        balance = scipy.sparse.diags_array((~reference).astype(float)) @ self.injected
+        return scipy.sparse.vstack([balance + held, self.ohm], format="csr")
 
     def bus_power(self, unit_power: Complexes) -> Complexes:
         """The scaled power injected at each bus, for rows of unit outputs in MVA."""
@@ -121,7 +120,7 @@ class Circuit:
         if bus.regulated.any():
             return self.states(flat, unit_power)
         try:
-            factors = splu(self.equations().tocsc())
+            factors = scipy.sparse.linalg.splu(self.equations().tocsc())
         except RuntimeError:  # a lossless resonance
             return self.states(flat, unit_power)
         x, right, power = flat, np.zeros_like(flat), self.bus_power(unit_power)
@@ -135,7 +134,7 @@ class Circuit:
 
     def _matrix(
         self, values: Complexes, rows: Ints, columns: Ints, height: int
-    ) -> sparse.csr_array:
+    ) -> scipy.sparse.csr_array:
         kept = values != 0
         at = (np.broadcast_to(rows, values.shape)[kept], columns[kept])
-        return sparse.csr_array((values[kept], at), shape=(height, self.size))
+        return scipy.sparse.csr_array((values[kept], at), shape=(height, self.size))

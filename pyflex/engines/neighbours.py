@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import cKDTree
+import scipy
 
 from pyflex._types import Ints
 from pyflex.engines.problem import Batch
@@ -15,6 +15,6 @@ def nearest_settings(batch: Batch, most: int = 4) -> Ints:
     if batch.starts is not None or not varying:
         return np.empty((batch.count, 0), dtype=np.int64)
     points = np.column_stack(varying)
-    tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
+    tree = scipy.spatial.cKDTree(points, balanced_tree=False, compact_nodes=False)
     _, rows = tree.query(points, k=min(most + 1, batch.count))
     return np.ascontiguousarray(rows[:, 1:], dtype=np.int64)

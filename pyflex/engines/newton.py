@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
+import scipy
 
 from pyflex._types import Complexes, Floats
 from pyflex.engines.circuit import Circuit
@@ -33,7 +32,9 @@ def solve_power_flow(circuit: Circuit, unit_power: Complexes) -> Complexes | Non
             return x
         step = np.zeros(2 * circuit.size)
         try:
-            step[free] = -splu(_jacobian(circuit, x)[free][:, free].tocsc()).solve(error)
+            step[free] = -scipy.sparse.linalg.splu(
+                _jacobian(circuit, x)[free][:, free].tocsc()
+            ).solve(error)
         except RuntimeError:  # singular, at the nose of the voltage curve
             return None
         for share in 0.5 ** np.arange(12):
@@ -53,15 +54,15 @@ def _moved(x: Complexes, step: Floats, buses: int) -> Complexes:
     return np.concatenate([voltage, x[buses:] + first[buses:] + 1j * second[buses:]])
 
 
-def _jacobian(circuit: Circuit, x: Complexes) -> sparse.csr_array:
+def _jacobian(circuit: Circuit, x: Complexes) -> scipy.sparse.csr_array:
     """Derivatives by (angle, log magnitude) of voltages and (real, imaginary) stiff currents."""
     buses, ones = circuit.buses, np.ones(len(circuit.stiff))
     voltage = x[:buses]
-    own = sparse.diags_array((circuit.injected @ x).conj(), shape=circuit.injected.shape)
+    own = scipy.sparse.diags_array((circuit.injected @ x).conj(), shape=circuit.injected.shape)
     halves = []
     for direction in (np.concatenate([1j * voltage, ones]), np.concatenate([voltage, 1j * ones])):
-        dx = sparse.diags_array(direction)
-        balance = own @ dx + sparse.diags_array(voltage) @ (circuit.injected @ dx).conj()
-        halves.append(sparse.vstack([balance, circuit.ohm @ dx]))
-    both = sparse.hstack(halves, format="csr")
-    return sparse.vstack([both.real, both.imag], format="csr")
+        dx = scipy.sparse.diags_array(direction)
+        balance = own @ dx + scipy.sparse.diags_array(voltage) @ (circuit.injected @ dx).conj()
+        halves.append(scipy.sparse.vstack([balance, circuit.ohm @ dx]))
+    both = scipy.sparse.hstack(halves, format="csr")
+    return scipy.sparse.vstack([both.real, both.imag], format="csr")

@@ -73,7 +73,6 @@ class Area(Result):
         margin = 1e-7 * float(np.abs(self.polygon.bounds).max())
         if self.polygon.area == 0.0:
             margin = float(np.fmax(margin, self.tolerance_mva))
-        shapely.prepare(self.polygon)
         inside = shapely.dwithin(self.polygon, points, margin)
         return inside if np.ndim(inside) else bool(inside)
 

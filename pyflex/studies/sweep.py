@@ -6,6 +6,7 @@ import dataclasses
 import hashlib
 import time
 import warnings
+from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
@@ -26,8 +27,10 @@ from pyflex.runs.progress import progress_bar
 from pyflex.runs.workers import available_cores, run_chunks
 from pyflex.studies.area import find_area, read_method
 from pyflex.studies.arguments import require_count, require_network
+from pyflex.studies.boundary.vertices import Outline
 from pyflex.studies.cases import convex_cases
-from pyflex.studies.cost_map import Answers, CostMap
+from pyflex.studies.cost_map import Answers, CostMap, locate
+from pyflex.studies.interface import Interface
 from pyflex.studies.outputs import unit_columns
 from pyflex.studies.requests import given_points, grid_points
 
@@ -91,7 +94,7 @@ def sweep(
     cases = convex_cases(net, runner)
     area, outline = find_area(net, cases, how)
     targets = grid_points(area.polygon.bounds, step) if given is None else given
-    answers, share = _solve(net, CostMap(cases, outline), targets, cores, progress)
+    answers, share = _solve(cases, outline, targets, cores, progress)
     result = Sweep(
         network=net,
         settings=settings,
@@ -112,24 +115,28 @@ def sweep(
 
 
 def _solve(
-    net: Network, cost_map: CostMap, targets: Complexes, cores: int, progress: bool | None
+    cases: Sequence[Interface],
+    outline: Outline,
+    targets: Complexes,
+    cores: int,
+    progress: bool | None,
 ) -> tuple[Answers, float]:
     """The answers, and the share of those solved that went to a general solver."""
     answers = Answers(
         np.full(len(targets), Status.INFEASIBLE, dtype=np.int64),
-        np.full((len(targets), len(net.units)), complex(np.nan, np.nan)),
+        np.full((len(targets), len(cases[0].net.units)), complex(np.nan, np.nan)),
         np.ones(len(targets), dtype=bool),
     )
-    wanted = np.flatnonzero(cost_map.worth_solving(targets))
-    chunks = [wanted[rows] for rows in chunk_points(targets[wanted], cost_map.chunk_size())]
-    tasks = [targets[rows] for rows in chunks]
+    cost_map, (wanted, requests) = CostMap(cases, outline), locate(targets, outline)
+    chunks = chunk_points(requests.points, cost_map.chunk_size())
+    tasks = [requests.take(rows) for rows in chunks]
     with (
         progress_bar("Sweeping", len(wanted), progress) as advance,
         closing(run_chunks(cost_map, tasks, cores, threads=cost_map.tracked)) as solved,
     ):
         for rows, part in zip(chunks, solved, strict=True):
             for whole, values in zip(answers, part, strict=True):
-                whole[rows] = values
+                whole[wanted[rows]] = values
             advance(len(rows))
     return answers, float((~answers.tracked).sum() / max(len(wanted), 1))
 

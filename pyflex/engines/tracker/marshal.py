@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from pyflex._types import Complexes
 from pyflex.engines.circuit import Circuit
@@ -78,7 +78,7 @@ class _Limits:
         span = (first, len(self.terms))
         self.limits.append((kind, self.column[bus], *span, offset, lower, upper, local))
 
-    def row(self, matrix: sparse.csr_array, k: int, factor: complex) -> Terms:
+    def row(self, matrix: scipy.sparse.csr_array, k: int, factor: complex) -> Terms:
         span = slice(matrix.indptr[k], matrix.indptr[k + 1])
         values: Complexes = matrix.data[span] * factor
         return zip((self.column[j] for j in matrix.indices[span]), values.tolist(), strict=True)

@@ -52,6 +52,8 @@ def solve_goal(
                 _judge(point, qp, goal, outcome)
                 return
             calm = 0
+        if counts.rows > len(point.watch):
+            return
         outcome.iterations += 1
         settled = False
 
