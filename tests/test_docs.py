@@ -1,0 +1,40 @@
+"""The manual's examples run as they are written."""
+
+import re
+import runpy
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SNIPPET = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture(autouse=True)
+def _in_a_copy(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if "import pyflex\n" in page.read_text("utf-8")],
+    ids=lambda p: p.name,
+)
+def test_snippets(page):
+    Path("page.py").write_text("\n".join(SNIPPET.findall(page.read_text("utf-8"))), "utf-8")
+    assert runpy.run_path("page.py")["net"].buses["reference"].any()
+
+
+def test_the_overview_picture(monkeypatch):
+    monkeypatch.setattr("sys.argv", ["overview.py"])
+    runpy.run_path("examples/overview.py")
+    assert Path("overview.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
