@@ -3,6 +3,7 @@
 from pyflex._version import __version__
 from pyflex.errors import (
     ArgumentError,
+    EngineError,
     InfeasibleError,
     NetworkError,
     PyflexError,
@@ -11,7 +12,7 @@ from pyflex.errors import (
     SolverError,
     StoreError,
 )
-from pyflex.network import Network, Unit
+from pyflex.network import CapacitorBank, Network, Storage, TapChanger, Unit
 from pyflex.readers import read_network, read_units
 from pyflex.results import Area, Dispatch, PowerFlow, Result, Sweep, load
 from pyflex.studies.area import area
@@ -22,7 +23,9 @@ from pyflex.studies.sweep import sweep
 __all__ = [
     "Area",
     "ArgumentError",
+    "CapacitorBank",
     "Dispatch",
+    "EngineError",
     "InfeasibleError",
     "Network",
     "NetworkError",
@@ -32,8 +35,10 @@ __all__ = [
     "ReadError",
     "Result",
     "SolverError",
+    "Storage",
     "StoreError",
     "Sweep",
+    "TapChanger",
     "Unit",
     "__version__",
     "area",

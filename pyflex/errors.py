@@ -27,6 +27,10 @@ class SolverError(PyflexError):
     """A solver gave no answer. This does not show that none exists."""
 
 
+class EngineError(PyflexError):
+    """An engine, solver or formulation is missing or cannot take a problem; it names another."""
+
+
 class InfeasibleError(PyflexError):
     """No dispatch keeps the network within its limits.
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from pyflex._types import Complexes
-from pyflex.network.arrays import BranchArrays
+from pyflex.network.arrays import Arrays
 from pyflex.network.state import States
 
 
@@ -19,17 +19,19 @@ class Flows(NamedTuple):
     ohm_error: Complexes  # the voltage that Ohm's law leaves unexplained
 
 
-def branch_flows(branch: BranchArrays, states: States) -> Flows:
+def branch_flows(arrays: Arrays, states: States) -> Flows:
     """Treat each branch as an ideal transformer followed by a pi section."""
+    branch, device, closed = arrays.branch, arrays.device, states.closed
+    ratio = device.ratio(branch.ratio, states.positions) if len(device.tap_branch) else branch.ratio
     v_from = states.voltage.take(branch.from_bus, axis=1)
     v_to = states.voltage.take(branch.to_bus, axis=1)
-    v_inner = v_from * (1.0 / branch.ratio)
-    current = states.current * branch.closed
+    v_inner = v_from * (1.0 / ratio)
+    current = states.current * closed
     s_from = v_inner * current.conj()
     s_to = -v_to * current.conj()
     if branch.charging.any():
-        half = branch.charging.conj() * branch.closed / 2.0
+        half = branch.charging.conj() * closed / 2.0
         s_from += half * (v_inner * v_inner.conj())
         s_to += half * (v_to * v_to.conj())
-    ohm_error = (v_inner - v_to - branch.impedance * current) * branch.closed
+    ohm_error = (v_inner - v_to - branch.impedance * current) * closed
     return Flows(v_from, v_to, s_from, s_to, ohm_error)

@@ -18,7 +18,7 @@ TOLERANCE = 1e-6
 class Limit(NamedTuple):
     """One kind of limit on all elements of one kind."""
 
-    element: str  # "bus", "branch" or "unit"
+    element: str  # "bus", "branch", "unit" or "device"
     name: str
     measure: str  # the unit of `value`; currents are shares of their limit
     value: Floats  # (points, elements)
@@ -37,11 +37,17 @@ def measure_limits(arrays: Arrays, states: States, flows: Flows, scale: float) -
     magnitude = np.abs(states.voltage)
     yield Limit("bus", "v_min", "p.u.", magnitude, bus.v_min, -1.0, TOLERANCE)
     yield Limit("bus", "v_max", "p.u.", magnitude, bus.v_max, 1.0, TOLERANCE)
-    yield from _branch_limits(arrays, flows)
+    yield from _branch_limits(arrays, states, flows)
     yield from _unit_limits(arrays, states, TOLERANCE * scale)
+    if len(arrays.device.step):
+        for name, bound, sign in (
+            ("lowest", arrays.device.lowest, -1.0),
+            ("highest", arrays.device.highest, 1.0),
+        ):
+            yield Limit("device", name, "steps", states.positions, bound, sign, 10.0 * TOLERANCE)
 
 
-def _branch_limits(arrays: Arrays, flows: Flows) -> Iterator[Limit]:
+def _branch_limits(arrays: Arrays, states: States, flows: Flows) -> Iterator[Limit]:
     branch = arrays.branch
     rated = np.isfinite(branch.s_max)
     if rated.any():
@@ -60,8 +66,10 @@ def _branch_limits(arrays: Arrays, flows: Flows) -> Iterator[Limit]:
         angle = np.angle(flows.v_from * flows.v_to.conj(), deg=True)
         sides = (("angle_min", branch.angle_min, -1.0), ("angle_max", branch.angle_max, 1.0))
         for name, radians, sign in sides:
-            bound = np.where(branch.closed, np.degrees(radians), sign * np.inf)
-            yield Limit("branch", name, "degrees", angle, bound, sign, np.degrees(TOLERANCE))
+            value = np.where(states.closed, angle, -sign * 360.0)  # an open branch has no limit
+            yield Limit(
+                "branch", name, "degrees", value, np.degrees(radians), sign, np.degrees(TOLERANCE)
+            )
 
 
 def _unit_limits(arrays: Arrays, states: States, tolerance: float) -> Iterator[Limit]:

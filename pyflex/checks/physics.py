@@ -39,7 +39,7 @@ class Check:
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             for first in range(0, count, rows):
                 block = states.take(slice(first, first + rows))
-                flows = branch_flows(self._arrays.branch, block)
+                flows = branch_flows(self._arrays, block)
                 good = self._obeys_physics(block, flows)
                 if limits:
                     for limit in measure_limits(self._arrays, block, flows, self._scale):
@@ -49,17 +49,29 @@ class Check:
 
     def limits(self, states: States) -> list[Limit]:
         """Every limit, measured at `states`."""
-        flows = branch_flows(self._arrays.branch, states)
+        flows = branch_flows(self._arrays, states)
         return list(measure_limits(self._arrays, states, flows, self._scale))
 
     def supply(self, states: States, flows: Flows) -> Complexes:
         """The power that each bus needs from outside: from the grid, or to hold its voltage."""
-        bus = self._arrays.bus
+        bus, device = self._arrays.bus, self._arrays.device
         leaving = self._at_from @ flows.s_from.T + self._at_to @ flows.s_to.T
-        needed: Complexes = (leaving - self._at_unit @ states.unit_power.T).T - bus.injection
-        if bus.shunt.any():
-            needed += bus.shunt.conj() * np.abs(states.voltage) ** 2
+        needed: Complexes = (leaving - self._at_unit @ states.unit_power.T).T - self.scheduled(
+            states
+        )
+        shunt = device.shunt(bus.shunt, states.positions) if len(device.bank_bus) else bus.shunt
+        if shunt.any():
+            needed += shunt.conj() * np.abs(states.voltage) ** 2
         return needed
+
+    def scheduled(self, states: States) -> Complexes:
+        """Fixed generation less load, at the voltages of `states`."""
+        bus = self._arrays.bus
+        if not bus.load_exponents.any():
+            return bus.injection[None]
+        p_share, q_share = (np.abs(states.voltage) ** n for n in bus.load_exponents)
+        drawn = bus.load.real * p_share + 1j * bus.load.imag * q_share
+        return np.asarray(bus.injection + bus.load - drawn)
 
     def _obeys_physics(self, states: States, flows: Flows) -> Bools:
         bus, tolerance = self._arrays.bus, self.tolerance_mva

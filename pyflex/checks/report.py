@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,8 @@ _COLUMNS = ["element", "name", "limit", "value", "bound", "excess", "unit"]
 def bus_table(check: Check, state: States) -> pd.DataFrame:
     """Voltages and net injections of a single state."""
     arrays = check.net.arrays
-    supply = check.supply(state, branch_flows(arrays.branch, state))[0]
-    injection = arrays.bus.injection + np.where(arrays.bus.reference, supply, 0.0)
+    supply = check.supply(state, branch_flows(arrays, state))[0]
+    injection = check.scheduled(state)[0] + np.where(arrays.bus.reference, supply, 0.0)
     injection += 1j * np.where(arrays.bus.regulated, supply.imag, 0.0)
     np.add.at(injection, arrays.unit.bus, state.unit_power[0])
     columns = {
@@ -36,13 +37,14 @@ def bus_table(check: Check, state: States) -> pd.DataFrame:
 
 def branch_table(check: Check, state: States) -> pd.DataFrame:
     """Flows, currents, losses and loading of a single state."""
-    bus, branch, _ = check.net.arrays
-    flows = branch_flows(branch, state)
+    bus, branch, _, _ = check.net.arrays
+    flows = branch_flows(check.net.arrays, state)
     power = np.array([flows.s_from[0], flows.s_to[0]])
     current = np.abs(power / [flows.v_from[0], flows.v_to[0]])
     loading = np.maximum(np.abs(power) / branch.s_max, current / branch.i_max).max(axis=0)
     rated = np.isfinite(branch.s_max) | np.isfinite(branch.i_max[0])
-    return check.net.branches[["from_bus", "to_bus", "closed"]].assign(
+    return check.net.branches[["from_bus", "to_bus"]].assign(
+        closed=state.closed[0],
         p_from_mw=power[0].real,
         q_from_mvar=power[0].imag,
         p_to_mw=power[1].real,
@@ -66,10 +68,19 @@ def binding_table(check: Check, state: States) -> pd.DataFrame:
 
 def binding_text(check: Check, states: States) -> list[str]:
     """For each state, its binding limits as in ``"bus 18 v_min; unit A p_max"``."""
+    return _limit_text(check, states, lambda limit: _binds(check.net, limit))
+
+
+def violation_text(check: Check, states: States) -> list[str]:
+    """For each state, its broken limits, likewise."""
+    return _limit_text(check, states, lambda limit: limit.excess() > 1.0)
+
+
+def _limit_text(check: Check, states: States, chosen: Callable[[Limit], Any]) -> list[str]:
     names = _names(check.net)
     found: list[list[str]] = [[] for _ in states.interface]
     for limit in check.limits(states):
-        for row, k in np.argwhere(_binds(check.net, limit)).tolist():
+        for row, k in np.argwhere(chosen(limit)).tolist():
             found[row].append(f"{limit.element} {names[limit.element][k]} {limit.name}")
     return ["; ".join(words) for words in found]
 
@@ -89,7 +100,8 @@ def _names(net: Network) -> dict[str, list[Any]]:
     return {
         "bus": net.buses.index.tolist(),
         "branch": net.branches.index.tolist(),
-        "unit": [unit.name for unit in net.units],
+        "unit": [unit.name for unit in net.dispatchable],
+        "device": [device.name for device in net.stepped],
     }
 
 
@@ -124,7 +136,7 @@ def _display(net: Network, limit: Limit, k: int) -> tuple[float, str]:
     """The factor and unit that turn a share of a current limit into amperes, where possible."""
     if limit.measure != "share":
         return 1.0, limit.measure
-    bus, branch, _ = net.arrays
+    bus, branch, _, _ = net.arrays
     ends = [branch.from_bus[k], branch.to_bus[k]]
     amperes = (branch.i_max[:, k] * bus.amperes[ends])[0]
     return (100.0, "%") if np.isnan(amperes) else (float(amperes), "A")

@@ -10,7 +10,7 @@ from typing import Any
 import pyflex
 from pyflex import Network, Unit
 from pyflex.errors import ArgumentError
-from pyflex.network.network import BranchName
+from pyflex.network.values import BranchName
 
 
 def demo_network() -> Network:
@@ -41,7 +41,7 @@ def network_from_options(
             net = net.add(added)
         except pyflex.NetworkError as error:
             raise pyflex.ReadError(f"{units}: {error}") from None
-    if not net.units:
+    if not net.dispatchable:
         raise ArgumentError(f"{net.name} has no flexible units. Give some with --units FILE.")
     net = net.switched([_branch(net, b) for b in opened], [_branch(net, b) for b in closed])
     return net.with_limits(v_pu=v_pu)
@@ -57,7 +57,7 @@ def run_sweep(net: Network, output: Path, *, plots: bool, **options: Any) -> Non
     result = pyflex.sweep(net, store=output, **options)
     area, points = result.union_area, result.points
     lines = {
-        "Network": f"{net.name}, {len(net.buses)} buses, {len(net.units)} units",
+        "Network": f"{net.name}, {len(net.buses)} buses, {len(net.dispatchable)} units",
         "Area": f"{area.area_mva2:.5g} MVA^2",
         "P": "{:.5g} to {:.5g} MW".format(*area.p_range_mw),
         "Q": "{:.5g} to {:.5g} MVAr".format(*area.q_range_mvar),
@@ -87,7 +87,7 @@ def _save_pictures(result: pyflex.Sweep, output: Path) -> list[Path]:
     paths: list[Path] = []
     result.union_area.plot(path("area"))
     result.plot(path("cost"))
-    names = [unit.name for unit in result.network.units]
+    names = [unit.name for unit in result.network.dispatchable]
     for page, first in enumerate(range(0, len(names), MOST_UNITS)):
         suffix = f"units-{page + 1}" if page else "units"
         result.plot_units(path(suffix), units=names[first : first + MOST_UNITS])

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from pyflex._types import Bools, Complexes, Ints
+from pyflex._types import Bools, Complexes, Floats, Ints
 from pyflex.network.arrays import Arrays
 from pyflex.network.scale import power_scale
 from pyflex.network.state import States
@@ -25,7 +25,7 @@ def stiff_branches(arrays: Arrays, scale: float) -> Bools:
 
 def flat_voltages(arrays: Arrays) -> Complexes:
     """Voltages with no current flowing, carried through transformer ratios and phase shifts."""
-    bus, branch, _ = arrays
+    bus, branch, _, _ = arrays
     voltage = np.where(bus.reference, bus.v_set * np.exp(1j * bus.angle), 1.0)
     closed, roots = np.flatnonzero(branch.closed), np.flatnonzero(bus.reference)
     forest = spanning_forest(branch.from_bus, branch.to_bus, closed, roots, whole=False)
@@ -38,6 +38,8 @@ def flat_voltages(arrays: Arrays) -> Complexes:
 class Circuit:
     """Sparse matrices that turn x into currents.
 
+    Devices and switches are as they stand, unless `positions` or `closed` say otherwise.
+
     Attributes
     ----------
     series, at_from, at_to
@@ -48,14 +50,26 @@ class Circuit:
         Zero where x obeys Ohm's law in the stiff branches.
     """
 
-    def __init__(self, arrays: Arrays) -> None:
-        bus, branch, _ = arrays
-        self.arrays = arrays
+    def __init__(
+        self, arrays: Arrays, positions: Floats | None = None, closed: Bools | None = None
+    ) -> None:
+        bus, branch, _, device = arrays
         self.scale = power_scale(arrays)
+        self.positions = device.position if positions is None else positions
+        bus = bus._replace(shunt=device.shunt(bus.shunt, self.positions))
+        branch = branch._replace(
+            ratio=device.ratio(branch.ratio, self.positions),
+            closed=branch.closed if closed is None else closed,
+        )
+        self.arrays = arrays = arrays._replace(bus=bus, branch=branch)
         self.buses = len(bus.shunt)
         self.stiff = np.flatnonzero(branch.closed & stiff_branches(arrays, self.scale))
         self.size = self.buses + len(self.stiff)
+        self.load = bus.load / self.scale
         self.injection = bus.injection / self.scale
+        # A reference bus's voltage is known, and so is its load.
+        self.injection -= self.extra_load(np.where(bus.reference, bus.v_set, 1.0))
+        self.load[bus.reference] = 0.0
         self.flat: Complexes = np.concatenate([flat_voltages(arrays), np.zeros(len(self.stiff))])
 
         impedance = branch.impedance * self.scale
@@ -98,20 +112,30 @@ class Circuit:
         balance = scipy.sparse.diags_array((~reference).astype(float)) @ self.injected
         return scipy.sparse.vstack([balance + held, self.ohm], format="csr")
 
+    def extra_load(self, magnitude: Floats) -> Complexes:
+        """How much more each load draws at these voltages than at 1 p.u."""
+        p_exponent, q_exponent = self.arrays.bus.load_exponents
+        extra_p = self.load.real * (magnitude**p_exponent - 1.0)
+        return np.asarray(extra_p + 1j * self.load.imag * (magnitude**q_exponent - 1.0))
+
     def bus_power(self, unit_power: Complexes) -> Complexes:
-        """The scaled power injected at each bus, for rows of unit outputs in MVA."""
+        """The scaled power injected at each bus at 1 p.u., for rows of unit outputs in MVA."""
         power = np.tile(self.injection, (len(unit_power), 1))
         np.add.at(power.T, self.arrays.unit.bus, unit_power.T / self.scale)
         return power
 
     def states(self, x: Complexes, unit_power: Complexes) -> States:
         """Rows of x, with their unit outputs in MVA, as operating points."""
-        bus, _, unit = self.arrays
+        bus, branch, unit, _ = self.arrays
         at = np.flatnonzero(bus.interface)
         sent = (x[:, at] * (self.injected[at] @ x.T).T.conj()).sum(axis=1) * self.scale
-        local = bus.injection[at].sum() + unit_power[:, bus.interface[unit.bus]].sum(axis=1)
+        local = self.injection[at].sum() * self.scale + unit_power[:, bus.interface[unit.bus]].sum(
+            axis=1
+        )
         current = np.ascontiguousarray((self.series @ x.T).T) * self.scale
-        return States(sent - local, unit_power, x[:, : self.buses], current)
+        positions = np.repeat(self.positions[None], len(x), axis=0)
+        closed = np.repeat(branch.closed[None], len(x), axis=0)
+        return States(sent - local, unit_power, x[:, : self.buses], current, positions, closed)
 
     def estimate(self, unit_power: Complexes) -> States:
         """Rough states for rows of unit outputs, good enough to start a solver from."""

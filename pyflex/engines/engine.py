@@ -13,6 +13,7 @@ from pyflex.engines.checked import Checked
 from pyflex.engines.problem import Batch, Model, Problem, Solutions, Status
 from pyflex.engines.search import Searching
 from pyflex.engines.settings import Settings
+from pyflex.engines.solvers import GLOBAL, choose_solver, general_model
 from pyflex.network import Network
 
 Thing = TypeVar("Thing")
@@ -33,7 +34,7 @@ class Engine:
         return self._once("check", net, lambda: Check(net))
 
     def tracks(self, problem: Problem) -> bool:
-        if self.settings.engine != "auto":
+        if self.settings.engine != "auto" or self.settings.solver is not None:
             return False
         from pyflex.engines.tracker.goals import trackable
 
@@ -62,10 +63,13 @@ class Engine:
         return self._once("tracker", problem, build)
 
     def _general(self, problem: Problem) -> Model:
-        from pyflex.engines.native.ipopt import IpoptModel
-
         def build() -> Model:
-            return Searching(self._checked(IpoptModel(problem, self.settings), problem), problem)
+            solver = choose_solver(problem, self.settings)
+            model = self._checked(general_model(problem, self.settings, solver), problem)
+            if solver in GLOBAL:
+                return model
+            # A convex problem has one optimum, and a tree search is too dear to repeat.
+            return Searching(model, problem, explore=problem.exact and solver == "ipopt")
 
         return self._once("general", problem, build)
 

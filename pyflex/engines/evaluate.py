@@ -26,8 +26,15 @@ def _value(quantity: Quantity, problem: Problem, found: Solutions) -> Floats:
         case "interface_p" | "interface_q":
             return states.interface.real if kind == "interface_p" else states.interface.imag
         case "unit_p" | "unit_q":
-            power = states.unit_power[:, [unit.name for unit in net.units].index(element)]
+            power = states.unit_power[:, [unit.name for unit in net.dispatchable].index(element)]
             return power.real if kind == "unit_p" else power.imag
+        case "charge" | "discharge":
+            output = _value(quantity._replace(kind="unit_p"), problem, found)
+            return np.maximum(output if kind == "discharge" else -output, 0.0)
+        case "position":
+            return states.positions[:, [device.name for device in net.stepped].index(element)]
+        case "switch":
+            return states.closed[:, net.branches.index.get_loc(element)].astype(float)
         case "cost":
             return np.asarray(net.arrays.unit.costs(states.unit_power).sum(axis=1))
         case "losses":

@@ -5,11 +5,28 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from pyflex._types import Complexes, Floats
+from pyflex._types import Bools, Complexes, Floats
 from pyflex.engines.circuit import Circuit
+from pyflex.network.arrays import Arrays
+from pyflex.network.state import States
 
 _ITERATIONS = 40
 _TOLERANCE = 1e-10
+
+
+def solve_states(
+    arrays: Arrays, unit_power: Complexes, positions: Floats, closed: Bools | None = None
+) -> States:
+    """A power flow for each row of controls. A row without a solution is NaN."""
+    states, circuits = States.blank(arrays, len(unit_power)), {}
+    for row, power in enumerate(unit_power):
+        switches = arrays.branch.closed if closed is None else closed[row]
+        key = positions[row].tobytes(), switches.tobytes()
+        if key not in circuits:
+            circuits[key] = Circuit(arrays, positions[row], switches)
+        if (x := solve_power_flow(circuits[key], power)) is not None:
+            states.put([row], circuits[key].states(x[None], power[None]))
+    return states
 
 
 def solve_power_flow(circuit: Circuit, unit_power: Complexes) -> Complexes | None:
@@ -22,6 +39,7 @@ def solve_power_flow(circuit: Circuit, unit_power: Complexes) -> Complexes | Non
 
     def mismatch(x: Complexes) -> Floats:
         balance = x[:buses] * (circuit.injected @ x).conj() - power
+        balance += circuit.extra_load(np.abs(x[:buses]))
         error = np.concatenate([balance, circuit.ohm @ x])
         return np.concatenate([error.real, error.imag])[free]
 
@@ -58,11 +76,17 @@ def _jacobian(circuit: Circuit, x: Complexes) -> scipy.sparse.csr_array:
     """Derivatives by (angle, log magnitude) of voltages and (real, imaginary) stiff currents."""
     buses, ones = circuit.buses, np.ones(len(circuit.stiff))
     voltage = x[:buses]
-    own = scipy.sparse.diags_array((circuit.injected @ x).conj(), shape=circuit.injected.shape)
+    sent = (circuit.injected @ x).conj()
     halves = []
-    for direction in (np.concatenate([1j * voltage, ones]), np.concatenate([voltage, 1j * ones])):
+    load = circuit.load + circuit.extra_load(np.abs(voltage))
+    p_exponent, q_exponent = circuit.arrays.bus.load_exponents
+    for turn, growth in ((1j, 0.0), (1.0, p_exponent * load.real + 1j * q_exponent * load.imag)):
+        direction = np.concatenate([turn * voltage, 1j * np.conj(turn) * ones])
         dx = scipy.sparse.diags_array(direction)
-        balance = own @ dx + scipy.sparse.diags_array(voltage) @ (circuit.injected @ dx).conj()
+        own = scipy.sparse.diags_array(
+            sent * direction[:buses] + growth, shape=circuit.injected.shape
+        )
+        balance = own + scipy.sparse.diags_array(voltage) @ (circuit.injected @ dx).conj()
         halves.append(scipy.sparse.vstack([balance, circuit.ohm @ dx]))
     both = scipy.sparse.hstack(halves, format="csr")
     return scipy.sparse.vstack([both.real, both.imag], format="csr")

@@ -3,17 +3,20 @@
 A study gives network snapshots and its own objective and constraints. The engine builds the
 physics and limits of each snapshot, and supplies these kinds of quantity:
 
-================  ============  ==============================================================
-kind              element       meaning
-================  ============  ==============================================================
-interface_p, _q                 imported power
-unit_p, unit_q    unit name     injected power
-losses                          active power lost in series resistances
-current_squared   branch label  squared series current, in MVA at 1 p.u.
-cost                            hourly cost of all units; exact only where it is minimised
-violation                       the sum of relative limit violations, under `soft_limits`
-variable          its name      one of the problem's own `variables`
-================  ============  ==============================================================
+=================  ============  =============================================================
+kind               element       meaning
+=================  ============  =============================================================
+interface_p, _q                  imported power
+unit_p, unit_q     its name      power injected by a unit or a storage device
+charge, discharge  its name      a storage device's power each way; at most one is above zero
+position           its name      of a tap changer or a capacitor bank
+switch             branch label  1 if a branch that `switching` names is closed, else 0
+losses                           active power lost in series resistances
+current_squared    branch label  squared series current, in MVA at 1 p.u.
+cost                             hourly cost of all units; exact only where it is minimised
+violation                        the sum of relative limit violations, under `soft_limits`
+variable           its name      one of the problem's own `variables`
+=================  ============  =============================================================
 """
 
 from __future__ import annotations
@@ -27,7 +30,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pyflex._types import Bools, Complexes, Floats, Ints
-from pyflex.engines.expression import Expression, as_expression
+from pyflex.engines.expression import Expression, Quantity, as_expression
 from pyflex.network import Network
 from pyflex.network.state import States
 
@@ -53,6 +56,14 @@ class Variable(NamedTuple):
     upper: float = math.inf
 
 
+class Switching(NamedTuple):
+    """Branches whose state the solver chooses, the same in all snapshots. No bus may be cut off."""
+
+    branches: tuple[str, ...]  # labels
+    radial: bool = False
+    max_changes: int | None = None  # single operations, counted from the first snapshot
+
+
 @dataclass(frozen=True)
 class Problem:
     """Minimise `objective`, of degree two at most, subject to `constraints` and the physics.
@@ -66,6 +77,25 @@ class Problem:
     variables: tuple[Variable, ...] = ()
     formulation: str = "acr"
     soft_limits: bool = False  # network limits may be broken, as measured by "violation"
+    # Positions are "whole" numbers, "relaxed" to real ones, or "fixed" where they stand.
+    # "relaxed" also lets storage charge and discharge at once. Switches are always whole.
+    integers: str = "whole"
+    switching: Switching | None = None
+
+    @property
+    def exact(self) -> bool:
+        """Whether the formulation is the true AC physics."""
+        return self.formulation in ("acr", "distflow")
+
+    def quantities(self) -> set[Quantity]:
+        """Every quantity that the objective and the constraints name."""
+        expressions = (self.objective, *(constraint.body for constraint in self.constraints))
+        return {q for e in expressions for monomial in e.terms for q in monomial.quantities}
+
+    def has_integers(self) -> bool:
+        modes = any(q.kind in ("charge", "discharge") for q in self.quantities())
+        steps = self.integers == "whole" and any(net.stepped for net in self.snapshots)
+        return steps or (modes and self.integers != "relaxed") or self.switching is not None
 
 
 class Batch(NamedTuple):
@@ -94,7 +124,7 @@ class Batch(NamedTuple):
 class Status(IntEnum):
     """The outcome of one solve."""
 
-    OPTIMAL = 0  # a local optimum
+    OPTIMAL = 0  # a point that meets the constraints; see `Solutions.bound` and `.stopped`
     INFEASIBLE = 1  # the solver converged on a point that cannot meet the constraints
     FAILED = 2  # no verdict
 
@@ -106,18 +136,26 @@ class Solutions(NamedTuple):
     objective: Floats
     iterations: Ints
     tracked: Bools  # settled by the tracker, not by a general solver
+    stopped: Bools  # the time limit ended the solve, so this is only the best point so far
+    bound: Floats  # a proven lower bound on the objective, or NaN from a local solver
+    cone_residual: Floats  # under "soc", the largest of l w - |S|², in MVA²; else NaN
+    exact: Bools  # the point passed the independent check; under an exact formulation all do
     variables: Floats  # (count, the problem's own variables)
     states: tuple[States, ...]  # one for each snapshot
 
     @classmethod
-    def blank(cls, problem: Problem, count: int) -> Solutions:
+    def blank(cls, problem: Problem, count: int, states: tuple[States, ...] = ()) -> Solutions:
         return cls(
-            np.full(count, Status.FAILED, dtype=np.int64),
-            np.full(count, np.nan),
-            np.zeros(count, dtype=np.int64),
-            np.zeros(count, dtype=bool),
-            np.full((count, len(problem.variables)), np.nan),
-            tuple(States.blank(net.arrays, count) for net in problem.snapshots),
+            status=np.full(count, Status.FAILED, dtype=np.int64),
+            objective=np.full(count, np.nan),
+            iterations=np.zeros(count, dtype=np.int64),
+            tracked=np.zeros(count, dtype=bool),
+            stopped=np.zeros(count, dtype=bool),
+            bound=np.full(count, np.nan),
+            cone_residual=np.full(count, np.nan),
+            exact=np.zeros(count, dtype=bool),
+            variables=np.full((count, len(problem.variables)), np.nan),
+            states=states or tuple(States.blank(net.arrays, count) for net in problem.snapshots),
         )
 
     @property

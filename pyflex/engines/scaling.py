@@ -26,7 +26,8 @@ class Scaling:
         self._sizes = []
         for net in problem.snapshots:
             power = power_scale(net.arrays)
-            sizes = dict.fromkeys(("interface_p", "interface_q", "unit_p", "unit_q"), power)
+            powers = ("interface_p", "interface_q", "unit_p", "unit_q", "charge", "discharge")
+            sizes = dict.fromkeys(powers, power)
             sizes |= {"cost": power * price_scale(net), "losses": 0.1 * power}
             self._sizes.append(sizes | {"current_squared": power**2})
         ones: dict[str, Floats] = defaultdict(lambda: np.ones(1))

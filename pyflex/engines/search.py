@@ -36,13 +36,15 @@ def outputs(found: Solutions) -> Complexes:
 
 
 class Searching:
-    def __init__(self, model: Model, problem: Problem) -> None:
-        self._model = model
+    """Retries failures. With `explore`, it also looks for better local optima."""
+
+    def __init__(self, model: Model, problem: Problem, *, explore: bool) -> None:
+        self._model, self._explore = model, explore
         self._corners = np.hstack([corner_starts(net, _CORNERS) for net in problem.snapshots])
 
     def solve(self, batch: Batch) -> Solutions:
         best = self._model.solve(batch)
-        explore = np.broadcast_to(batch.explore, batch.count)
+        explore = np.broadcast_to(batch.explore & self._explore, batch.count)
 
         def unsettled() -> Bools:
             return ~best.solved if batch.thorough else np.equal(best.status, Status.FAILED)
@@ -55,7 +57,8 @@ class Searching:
         for corner in self._corners:
             rows = np.flatnonzero((explore & best.solved) | unsettled())
             self._retry(best, batch, rows, np.tile(corner, (len(rows), 1)))
-        self._repair(best, batch)
+        if self._explore:
+            self._repair(best, batch)
         return best
 
     def _retry(self, best: Solutions, batch: Batch, rows: Ints, starts: Complexes) -> Bools:

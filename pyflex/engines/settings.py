@@ -9,9 +9,12 @@ from numbers import Real
 
 from pyflex.errors import ArgumentError, suggestion
 
-ENGINES = ("auto", "native")
-FORMULATIONS = ("acr",)
-SOLVERS = ("ipopt",)
+ENGINES = ("auto", "native", "jump")
+FORMULATIONS = ("acr", "distflow", "soc", "lindistflow")
+SOLVERS = ("ipopt", "scip", "gurobi", "juniper")
+INTEGERS = ("whole", "relaxed", "fixed")
+# A global solver stops at this relative gap, or at this absolute one in the scaled objective.
+GAP, ABSOLUTE_GAP = 1e-4, 1e-6
 
 
 @dataclass(frozen=True)
@@ -21,10 +24,12 @@ class Settings:
     solver: str | None = None
     time_limit_s: float | None = None  # for each solve of a general solver
     verbose: bool = False
+    integers: str = "whole"
 
     def __post_init__(self) -> None:
         require_choice(self.engine, ENGINES, "engine")
         require_choice(self.formulation, FORMULATIONS, "formulation")
+        require_choice(self.integers, INTEGERS, "integers")
         if self.solver is not None:
             require_choice(self.solver, SOLVERS, "solver")
         if self.time_limit_s is not None:

@@ -14,11 +14,15 @@ import numpy as np
 import pandas as pd
 
 from pyflex._types import Bools, Complexes, Floats, Ints
-from pyflex.network.unit import BusName, Unit
+from pyflex.network.devices import CapacitorBank, TapChanger
+from pyflex.network.unit import Unit
+from pyflex.network.values import BusName, Pair
 
 
 class BusArrays(NamedTuple):
-    injection: Complexes  # scheduled generation less load
+    injection: Complexes  # scheduled generation less load, at 1 p.u.
+    load: Complexes  # at 1 p.u.
+    load_exponents: Floats  # (2,): P and Q of a load go with these powers of its voltage
     shunt: Complexes  # admittance
     v_min: Floats
     v_max: Floats
@@ -84,10 +88,34 @@ class UnitArrays(NamedTuple):
         return power
 
 
+class DeviceArrays(NamedTuple):
+    """The tap changers, then the capacitor banks."""
+
+    tap_branch: Ints
+    bank_bus: Ints
+    step: Floats  # of a tap's ratio, or of a bank's susceptance
+    lowest: Floats
+    highest: Floats
+    position: Floats  # the present one
+
+    def ratio(self, nominal: Complexes, positions: Floats) -> Complexes:
+        """Every branch's ratio, for one row of positions or for many."""
+        taps, ratio = len(self.tap_branch), nominal * np.ones((*positions.shape[:-1], 1))
+        ratio[..., self.tap_branch] *= 1.0 + positions[..., :taps] * self.step[:taps]
+        return ratio
+
+    def shunt(self, fixed: Complexes, positions: Floats) -> Complexes:
+        """Every bus's shunt admittance, likewise."""
+        taps, shunt = len(self.tap_branch), fixed * np.ones((*positions.shape[:-1], 1))
+        np.add.at(shunt.T, self.bank_bus, (1j * positions[..., taps:] * self.step[taps:]).T)
+        return shunt
+
+
 class Arrays(NamedTuple):
     bus: BusArrays
     branch: BranchArrays
-    unit: UnitArrays
+    unit: UnitArrays  # the units, then the storage devices
+    device: DeviceArrays
 
 
 def to_arrays(
@@ -95,11 +123,16 @@ def to_arrays(
     branches: pd.DataFrame,
     generators: pd.DataFrame,
     units: Sequence[Unit],
+    stepped: Sequence[TapChanger | CapacitorBank],
     interface: BusName | None,
+    load_exponents: Pair,
 ) -> Arrays:
     """Read-only arrays of tables whose bus names are all known."""
-    bus = _bus_arrays(buses, generators, interface)
-    arrays = Arrays(bus, _branch_arrays(branches, buses.index, bus), _unit_arrays(units, buses))
+    bus = _bus_arrays(buses, generators, interface, load_exponents)
+    branch = _branch_arrays(branches, buses.index, bus)
+    arrays = Arrays(
+        bus, branch, _unit_arrays(units, buses), _device_arrays(stepped, buses, branches)
+    )
     for group in arrays:
         for array in group:
             array.flags.writeable = False
@@ -110,20 +143,23 @@ def _complex(table: pd.DataFrame, real: str, imaginary: str) -> Complexes:
     return np.array(table[real].to_numpy() + 1j * table[imaginary].to_numpy(), dtype=complex)
 
 
-def _positions(buses: pd.Index, names: Sequence[BusName]) -> Ints:
-    return np.array(buses.get_indexer(list(names)), dtype=np.int64)
+def _positions(index: pd.Index, names: Sequence[object]) -> Ints:
+    return np.array(index.get_indexer(list(names)), dtype=np.int64)
 
 
 def _bus_arrays(
-    buses: pd.DataFrame, generators: pd.DataFrame, interface: BusName | None
+    buses: pd.DataFrame, generators: pd.DataFrame, interface: BusName | None, load_exponents: Pair
 ) -> BusArrays:
-    injection = -_complex(buses, "p_load_mw", "q_load_mvar")
+    load = _complex(buses, "p_load_mw", "q_load_mvar")
+    injection = -load
     at = _positions(buses.index, generators["bus"])
     np.add.at(injection, at, _complex(generators, "p_mw", "q_mvar"))
     reference = np.array(buses["reference"])
     base_kv = buses["base_kv"].to_numpy()
     return BusArrays(
         injection=injection,
+        load=load,
+        load_exponents=np.array(load_exponents),
         shunt=_complex(buses, "g_shunt_mw", "b_shunt_mvar"),
         v_min=np.array(buses["v_min_pu"]),
         v_max=np.array(buses["v_max_pu"]),
@@ -169,4 +205,20 @@ def _unit_arrays(units: Sequence[Unit], buses: pd.DataFrame) -> UnitArrays:
         cost_up=by_axis([(unit.p_cost[1], unit.q_cost[1]) for unit in units]),
         s_max=np.array([unit.s_mva or math.inf for unit in units], dtype=float),
         max_q_per_p=np.array([unit.max_q_per_p for unit in units], dtype=float),
+    )
+
+
+def _device_arrays(
+    stepped: Sequence[TapChanger | CapacitorBank], buses: pd.DataFrame, branches: pd.DataFrame
+) -> DeviceArrays:
+    taps = [device for device in stepped if isinstance(device, TapChanger)]
+    banks = [device for device in stepped if isinstance(device, CapacitorBank)]
+    lowest, highest = np.array([d.positions for d in stepped], dtype=float).reshape(-1, 2).T
+    return DeviceArrays(
+        tap_branch=_positions(branches.index, [tap.branch for tap in taps]),
+        bank_bus=_positions(buses.index, [bank.bus for bank in banks]),
+        step=np.array([tap.step for tap in taps] + [bank.step_mvar for bank in banks], dtype=float),
+        lowest=lowest,
+        highest=highest,
+        position=np.array([device.position for device in stepped], dtype=float),
     )

@@ -11,11 +11,12 @@ import pandas as pd
 
 from pyflex.errors import NetworkError, listing, suggestion
 from pyflex.network.arrays import Arrays, to_arrays
+from pyflex.network.devices import CapacitorBank, Storage, TapChanger
+from pyflex.network.names import Device, Names
 from pyflex.network.tables import branch_table, bus_table, generator_table
-from pyflex.network.unit import BusName, Unit, bus_name, limit_pair, number
+from pyflex.network.unit import Unit
 from pyflex.network.validation import validate_tables, validate_topology
-
-BranchName = str | tuple[BusName, BusName]
+from pyflex.network.values import BranchName, BusName, Pair, limit_pair, number
 
 
 class Network:
@@ -30,6 +31,13 @@ class Network:
         Anything that `pandas.DataFrame` accepts.
     units
         The flexible units.
+    devices
+        Storage, tap changers and capacitor banks.
+    load_exponents
+        See `with_load_model`.
+    hours
+        How long the state lasts, which limits what storage can do in it. Zero leaves stored
+        energy to a study that couples several periods.
     name
         Shown in results and plots.
     interface
@@ -45,6 +53,9 @@ class Network:
         generators: Any = None,
         units: Iterable[Unit] = (),
         *,
+        devices: Iterable[Device] = (),
+        load_exponents: Pair = (0.0, 0.0),
+        hours: float = 1.0,
         name: str = "network",
         interface: BusName | None = None,
         notes: Iterable[str] = (),
@@ -56,10 +67,25 @@ class Network:
         self._branches = branch_table(branches)
         self._generators = generator_table(generators)
         validate_tables(self._buses, self._branches, self._generators)
-        self._units = self._placed(units)
+        self._names = Names(self._name, self._buses, self._branches)
+        placed = self._names.placed([*units, *devices])
+        self._units = tuple(device for device in placed if isinstance(device, Unit))
+        kinds = (Storage, TapChanger, CapacitorBank)
+        self._devices = tuple(d for kind in kinds for d in placed if isinstance(d, kind))
+        self._load_exponents = _exponents(*load_exponents)
+        self._hours = number(hours, "hours")
+        if self._hours < 0.0:
+            raise NetworkError("hours must not be negative.")
+        self._dispatchable = self._units + tuple(s.as_unit(self._hours) for s in self.storage)
         self._interface = None if interface is None else self._reference_bus(interface)
         self._arrays = to_arrays(
-            self._buses, self._branches, self._generators, self._units, self._interface
+            self._buses,
+            self._branches,
+            self._generators,
+            self._dispatchable,
+            self.stepped,
+            self._interface,
+            self._load_exponents,
         )
         validate_topology(self._arrays, self._buses.index, self._branches.index)
 
@@ -90,6 +116,33 @@ class Network:
         return self._units
 
     @property
+    def devices(self) -> tuple[Device, ...]:
+        """The storage devices, then the tap changers, then the capacitor banks."""
+        return self._devices
+
+    @property
+    def storage(self) -> tuple[Storage, ...]:
+        return tuple(device for device in self._devices if isinstance(device, Storage))
+
+    @property
+    def stepped(self) -> tuple[TapChanger | CapacitorBank, ...]:
+        """The devices that have positions."""
+        return tuple(d for d in self._devices if isinstance(d, TapChanger | CapacitorBank))
+
+    @property
+    def dispatchable(self) -> tuple[Unit, ...]:
+        """The units, then each storage device as the unit that it amounts to for `hours`."""
+        return self._dispatchable
+
+    @property
+    def load_exponents(self) -> Pair:
+        return self._load_exponents
+
+    @property
+    def hours(self) -> float:
+        return self._hours
+
+    @property
     def interface(self) -> BusName | None:
         """The reference bus whose power is studied, or None for the sum over all of them."""
         return self._interface
@@ -99,13 +152,13 @@ class Network:
         """The network as read-only arrays. Their layout is internal and may change."""
         return self._arrays
 
-    def add(self, *devices: Unit | Iterable[Unit]) -> Network:
-        """Add units, given one by one or in lists."""
-        units = list(self._units)
+    def add(self, *devices: Device | Iterable[Device]) -> Network:
+        """Add units, storage, tap changers and capacitor banks, one by one or in lists."""
+        added = list(self._devices)
         for device in devices:
             many = isinstance(device, Iterable) and not isinstance(device, str)
-            units.extend(device if many else [device])  # type: ignore[arg-type,list-item]
-        return self._replace(units=units)
+            added.extend(device if many else [device])  # type: ignore[arg-type,list-item]
+        return self._replace(devices=added)
 
     def with_units(self, units: Iterable[Unit]) -> Network:
         """Replace all units."""
@@ -167,90 +220,84 @@ class Network:
             branches["rating_is_current"] = ratings == "current"
         return self._replace(buses=buses, branches=branches)
 
+    def with_load_model(self, p_exponent: float = 0.0, q_exponent: float = 0.0) -> Network:
+        """Make each load's P and Q go with these powers of its voltage in p.u.
+
+        0 is constant power, 1 constant current and 2 constant impedance.
+        """
+        return self._replace(load_exponents=(p_exponent, q_exponent))
+
+    def with_positions(self, positions: Mapping[str, int]) -> Network:
+        """Set where tap changers and capacitor banks stand."""
+        names = [device.name for device in self.stepped]
+        for name in positions:
+            if name not in names:
+                hint = suggestion(name, names)
+                raise NetworkError(
+                    f"There is no tap changer or bank {name!r} in {self._name}.{hint}"
+                )
+        moved = [
+            dataclasses.replace(d, position=positions[d.name]) if d.name in positions else d
+            for d in self.stepped
+        ]
+        return self._replace(devices=[*self.storage, *moved])
+
+    def with_hours(self, hours: float) -> Network:
+        """Set how long the state lasts, which limits what storage can do in it."""
+        return self._replace(hours=hours)
+
     def with_interface(self, bus: BusName | None) -> Network:
         """Study the power at one reference bus, or with None the sum over all of them."""
         return self._replace(interface=bus)
 
     def find_bus(self, bus: BusName) -> BusName:
         """The identifier of the bus that has this number or name."""
-        wanted = bus_name(bus, "A bus")
-        if wanted in self._buses.index:
-            return wanted
-        text = str(wanted)
-        named = (self._buses["name"] == text) & isinstance(wanted, str) & bool(text)
-        matches: list[BusName] = self._buses.index[
-            named | (self._buses.index.astype(str) == text)
-        ].tolist()
-        if len(matches) > 1:
-            raise NetworkError(f"Buses {listing(matches)} are all named {wanted!r}.")
-        if not matches:
-            hint = suggestion(wanted, self._buses["name"]) if isinstance(wanted, str) else ""
-            raise NetworkError(f"There is no bus {wanted!r} in {self._name}.{hint}")
-        return matches[0]
+        return self._names.bus(bus)
 
     def find_branch(self, branch: BranchName) -> str:
         """The label of the branch that has this label or these two buses."""
-        table = self._branches
-        if isinstance(branch, str):
-            if branch not in table.index:
-                hint = suggestion(branch, table.index)
-                raise NetworkError(f"There is no branch {branch!r} in {self._name}.{hint}")
-            return branch
-        if not isinstance(branch, Sequence | np.ndarray) or len(branch) != 2:
-            raise NetworkError(
-                f"A branch is named by a label or a pair of buses, not {branch!r}. "
-                "Give several as a list, such as [(7, 8), (9, 10)]."
-            )
-        ends = [self.find_bus(bus) for bus in branch]
-        labels = table.index[table["from_bus"].isin(ends) & table["to_bus"].isin(ends)]
-        if len(labels) == 0:
-            raise NetworkError(f"No branch joins buses {ends[0]} and {ends[1]} in {self._name}.")
-        if len(labels) > 1:
-            raise NetworkError(
-                f"Parallel branches join buses {ends[0]} and {ends[1]}. "
-                f"Name one by its label: {listing(labels)}."
-            )
-        return str(labels[0])
+        return self._names.branch(branch)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Network):
             return NotImplemented
         return bool(
-            (self._name, self._units, self._interface)
-            == (other._name, other._units, other._interface)
+            self._values() == other._values()
             and self._buses.equals(other._buses)
             and self._branches.equals(other._branches)
             and self._generators.equals(other._generators)
         )
 
     def __hash__(self) -> int:
-        return hash((self._name, self._units, len(self._buses), len(self._branches)))
+        return hash(self._values())
 
     def __repr__(self) -> str:
         opened = int((~self._branches["closed"]).sum())
         return (
             f"<Network {self._name}: {len(self._buses)} buses, {len(self._branches)} branches "
             f"({opened} open), {len(self._units)} units, "
-            f"load {self._buses['p_load_mw'].sum():.4g} MW>"
+            + (f"{len(self._devices)} other devices, " if self._devices else "")
+            + f"load {self._buses['p_load_mw'].sum():.4g} MW>"
         )
 
-    def _replace(self, **changes: Any) -> Network:
-        parts = ("buses", "branches", "generators", "units", "name", "interface", "notes")
-        return Network(**{part: getattr(self, f"_{part}") for part in parts} | changes)
+    def _values(self) -> tuple[object, ...]:
+        devices = self._units + self._devices
+        return self._name, devices, self._interface, self._load_exponents, self._hours
 
-    def _placed(self, units: Iterable[Unit]) -> tuple[Unit, ...]:
-        placed: dict[str, Unit] = {}
-        for unit in units:
-            if not isinstance(unit, Unit):
-                raise NetworkError(f"Only a pyflex.Unit can be added, not {unit!r}.")
-            if unit.name in placed:
-                raise NetworkError(f"Unit {unit.name!r}: duplicate name.")
-            try:
-                bus = self.find_bus(unit.bus)
-            except NetworkError as error:
-                raise NetworkError(f"Unit {unit.name!r}: {error}") from None
-            placed[unit.name] = unit if bus == unit.bus else dataclasses.replace(unit, bus=bus)
-        return tuple(placed.values())
+    def _replace(self, **changes: Any) -> Network:
+        parts = (
+            "buses",
+            "branches",
+            "generators",
+            "units",
+            "devices",
+            "load_exponents",
+            "hours",
+            "name",
+            "interface",
+            "notes",
+        )
+        return Network(**{part: getattr(self, f"_{part}") for part in parts} | changes)
 
     def _reference_bus(self, name: BusName) -> BusName:
         bus = self.find_bus(name)
@@ -274,3 +321,10 @@ class Network:
                 for branch, value in given.items()
             }
         return dict.fromkeys(self._branches.index, number(given, what, finite=False))
+
+
+def _exponents(p_exponent: object, q_exponent: object) -> Pair:
+    exponents = number(p_exponent, "p_exponent"), number(q_exponent, "q_exponent")
+    if max(map(abs, exponents)) > 20.0:
+        raise NetworkError(f"Load exponents must lie within ±20, not {exponents}.")
+    return exponents

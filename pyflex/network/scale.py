@@ -15,7 +15,7 @@ def unit_reach(arrays: Arrays) -> Floats:
     A unit is capped by the weakest rating on its way to the grid, and by the power that would
     shift its own voltage by about a fifth.
     """
-    bus, branch, unit = arrays
+    bus, branch, unit, _ = arrays
     closed, roots = np.flatnonzero(branch.closed), np.flatnonzero(bus.reference)
     length = np.abs(branch.impedance).tolist()
     rating = np.minimum(branch.s_max, branch.i_max[0]).tolist()

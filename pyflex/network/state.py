@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyflex._types import Complexes
+from pyflex._types import Bools, Complexes, Floats
 from pyflex.network.arrays import Arrays
 
 
@@ -21,13 +21,18 @@ class States(NamedTuple):
     unit_power: Complexes  # (points, units)
     voltage: Complexes  # (points, buses)
     current: Complexes  # (points, branches) through the series impedance, toward the to end
+    positions: Floats  # (points, tap changers and banks)
+    closed: Bools  # (points, branches)
 
     @classmethod
     def blank(cls, arrays: Arrays, count: int) -> States:
-        """`count` rows of NaN."""
+        """`count` rows of NaN, with the switches as they stand."""
         widths = (len(arrays.unit.bus), len(arrays.bus.shunt), len(arrays.branch.closed))
         nan = complex(np.nan, np.nan)
-        return cls(np.full(count, nan), *(np.full((count, width), nan) for width in widths))
+        power, voltage, current = (np.full((count, width), nan) for width in widths)
+        positions = np.full((count, len(arrays.device.step)), np.nan)
+        closed = np.repeat(arrays.branch.closed[None], count, axis=0)
+        return cls(np.full(count, nan), power, voltage, current, positions, closed)
 
     def take(self, rows: Any) -> States:
         return States(*(part[rows] for part in self))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pyflex.errors import NetworkError, suggestion
-from pyflex.network.unit import BusName, bus_name
+from pyflex.network.values import BusName, bus_name
 
 
 class Column(NamedTuple):

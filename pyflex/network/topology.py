@@ -48,3 +48,19 @@ def spanning_forest(
                     queue.append(child)
                     forest.edges.append((branch, parent, child))
     return forest
+
+
+def loop_through(forest: Forest, from_bus: Ints, to_bus: Ints, link: int) -> list[int]:
+    """The branches of the loop that a link closes, or of its path between two roots, in order."""
+    above = {child: (branch, parent) for branch, parent, child in forest.edges}
+
+    def upward(bus: int) -> list[int]:
+        path = []
+        while bus in above:
+            branch, bus = above[bus]
+            path.append(branch)
+        return path
+
+    left, right = upward(int(from_bus[link])), upward(int(to_bus[link]))
+    shared = set(left) & set(right)
+    return [branch for branch in (*left[::-1], link, *right) if branch not in shared]

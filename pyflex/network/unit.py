@@ -5,13 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any
+from numbers import Real
 
 from pyflex.errors import NetworkError
-
-BusName = int | str
-Pair = tuple[float, float]
+from pyflex.network.values import (
+    BusName,
+    Pair,
+    bus_name,
+    device_name,
+    limit_pair,
+    number,
+    pair,
+    set_fields,
+)
 
 
 @dataclass(frozen=True, init=False)
@@ -67,9 +73,7 @@ class Unit:
         q_cost: float | Sequence[float] = 0.0,
         ramp_mw: float | Sequence[float] | None = None,
     ) -> None:
-        if not isinstance(name, str) or not name.strip() or not name.isprintable():
-            raise NetworkError(f"A unit's name must be printable text, not {name!r}.")
-        where = f"Unit {name!r}:"
+        where = f"Unit {device_name(name, 'unit')!r}:"
         rating = _rating(s_mva, f"{where} s_mva")
         factor = _power_factor(min_power_factor, f"{where} min_power_factor")
         if q_mvar is None:
@@ -87,8 +91,7 @@ class Unit:
             "q_cost": _costs(q_cost, f"{where} q_cost"),
             "ramp_mw": _ramps(ramp_mw, f"{where} ramp_mw"),
         }
-        for field, value in fields.items():
-            object.__setattr__(self, field, value)
+        set_fields(self, **fields)
         if not self.p_ranges():
             raise NetworkError(
                 f"{where} no output meets p_mw, q_mvar, s_mva and min_power_factor together."
@@ -125,51 +128,9 @@ class Unit:
         return within_rating and least_p <= max(map(abs, p_range)) * slack
 
 
-def bus_name(value: object, what: str) -> BusName:
-    """A bus's identifier as a plain int or str."""
-    if isinstance(value, str):
-        return str(value)
-    if not isinstance(value, bool):
-        if isinstance(value, Integral):
-            return int(value)
-        if isinstance(value, Real) and float(value).is_integer():
-            return int(float(value))
-    raise NetworkError(f"{what} must be a whole number or a name, not {value!r}.")
-
-
-def number(value: object, what: str, *, finite: bool = True) -> float:
-    """`value` as a float. NaN is always refused, and infinity where `finite`."""
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise NetworkError(f"{what} must be a number, not {value!r}.")
-    result = float(value)
-    if math.isnan(result):
-        raise NetworkError(f"{what} is NaN.")
-    if finite and math.isinf(result):
-        raise NetworkError(f"{what} must be finite.")
-    return result
-
-
-def limit_pair(value: object, what: str) -> Pair:
-    """`value` as ``(lowest, highest)``."""
-    low, high = _pair(value, what, "a pair (lowest, highest)", finite=False)
-    if low > high:
-        raise NetworkError(f"{what} has reversed limits: {low:g} is above {high:g}.")
-    if low == math.inf or high == -math.inf:
-        raise NetworkError(f"{what} allows no finite value.")
-    return low, high
-
-
-def _pair(value: Any, what: str, shape: str, *, finite: bool) -> Pair:
-    try:
-        first, second = value
-    except (TypeError, ValueError):
-        raise NetworkError(f"{what} must be {shape}, not {value!r}.") from None
-    return number(first, what, finite=finite), number(second, what, finite=finite)
-
-
 def _down_up(value: object, what: str, *, finite: bool) -> Pair:
     both = (value, value) if isinstance(value, Real) else value
-    return _pair(both, what, "a number or a pair (down, up)", finite=finite)
+    return pair(both, what, "a number or a pair (down, up)", finite=finite)
 
 
 def _costs(value: object, what: str) -> Pair:

@@ -58,7 +58,7 @@ def plot_units(sweep: Sweep, names: Sequence[str] | None) -> Figure:
         squeeze=False,
         layout="compressed",
     )
-    buses = {unit.name: unit.bus for unit in sweep.network.units}
+    buses = {unit.name: unit.bus for unit in sweep.network.dispatchable}
     for axis, (suffix, letter, unit) in enumerate([("p_mw", "P", "MW"), ("q_mvar", "Q", "MVAr")]):
         outputs = sweep.points[[f"{name}.{suffix}" for name in chosen]].to_numpy()
         norm = CenteredNorm(0.0, float(np.nanmax(np.abs(outputs), initial=0.0)) or 1.0)
@@ -79,7 +79,7 @@ def plot_units(sweep: Sweep, names: Sequence[str] | None) -> Figure:
 
 
 def _chosen(sweep: Sweep, names: Sequence[str] | None) -> list[str]:
-    known = [unit.name for unit in sweep.network.units]
+    known = [unit.name for unit in sweep.network.dispatchable]
     chosen = known if names is None else [names] if isinstance(names, str) else list(names)
     for name in chosen:
         if name not in known:

@@ -32,7 +32,7 @@ def add_legend(ax: Axes, *, below: bool) -> None:
         where: Any = "outside lower center"
         ax.figure.legend(handles, labels, loc=where, ncols=3, frameon=False, fontsize="small")
     elif handles:
-        ax.legend(fontsize="small")
+        ax.legend(loc="lower center", borderaxespad=2.5, fontsize="small")
 
 
 def plain(name: object) -> str:

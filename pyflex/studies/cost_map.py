@@ -70,7 +70,7 @@ class CostMap:
     def chunk_size(self) -> int:
         """About a tenth of a second on the tracker, or a second on a general solver."""
         net = self._cases[0].net
-        effort = len(net.arrays.bus.shunt) * (1.0 + len(net.units) / 8.0) * len(self._cases)
+        effort = len(net.arrays.bus.shunt) * (1.0 + len(net.dispatchable) / 8.0) * len(self._cases)
         return int(np.clip(2e5 / effort, 128, 4096)) if self.tracked else 128
 
     def __call__(self, requests: Requests) -> Answers:

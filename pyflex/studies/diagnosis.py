@@ -42,7 +42,9 @@ def explain_failure(net: Network, cases: Sequence[Interface]) -> PyflexError:
                 violations,
             )
     limited = cases[0].engine.settings.time_limit_s is not None
-    unbounded = [u.name for u in net.units if u.s_mva is None and np.isinf(u.p_mw + u.q_mvar).any()]
+    unbounded = [
+        u.name for u in net.dispatchable if u.s_mva is None and np.isinf(u.p_mw + u.q_mvar).any()
+    ]
     return SolverError(
         f"The solver failed on {net.name} from every start, which does not show that the network "
         "is infeasible."

@@ -17,20 +17,20 @@ from pyflex.studies.arguments import require_finite
 def unit_table(net: Network, power: Complexes) -> pd.DataFrame:
     """One dispatch, by unit name."""
     columns = {
-        "bus": [unit.bus for unit in net.units],
+        "bus": [unit.bus for unit in net.dispatchable],
         "p_mw": power.real,
         "q_mvar": power.imag,
         "cost": net.arrays.unit.costs(power),
     }
     return pd.DataFrame(
-        columns, index=pd.Index([u.name for u in net.units], name="name", dtype=str)
+        columns, index=pd.Index([u.name for u in net.dispatchable], name="name", dtype=str)
     )
 
 
 def unit_columns(net: Network, power: Complexes) -> dict[str, Floats]:
     """Rows of outputs as the columns ``"<unit>.p_mw"`` and ``"<unit>.q_mvar"``."""
     columns: dict[str, Floats] = {}
-    for unit, output in zip(net.units, power.T, strict=True):
+    for unit, output in zip(net.dispatchable, power.T, strict=True):
         columns |= {f"{unit.name}.p_mw": output.real, f"{unit.name}.q_mvar": output.imag}
     return columns
 
@@ -38,7 +38,7 @@ def unit_columns(net: Network, power: Complexes) -> dict[str, Floats]:
 def read_dispatch(net: Network, dispatch: Any) -> Complexes:
     """Each unit's output. Units that the dispatch does not name stay at their set points."""
     power = np.array(net.arrays.unit.set_power)
-    names = [unit.name for unit in net.units]
+    names = [unit.name for unit in net.dispatchable]
     for name, output in _as_mapping(dispatch).items():
         if name not in names:
             hint = suggestion(name, names)

@@ -124,7 +124,7 @@ def _solve(
     """The answers, and the share of those solved that went to a general solver."""
     answers = Answers(
         np.full(len(targets), Status.INFEASIBLE, dtype=np.int64),
-        np.full((len(targets), len(cases[0].net.units)), complex(np.nan, np.nan)),
+        np.full((len(targets), len(cases[0].net.dispatchable)), complex(np.nan, np.nan)),
         np.ones(len(targets), dtype=bool),
     )
     cost_map, (wanted, requests) = CostMap(cases, outline), locate(targets, outline)

@@ -2,43 +2,114 @@
 
 from __future__ import annotations
 
+import casadi as ca
 import numpy as np
 
-from pyflex.engines.circuit import stiff_branches
+from pyflex._types import Complexes
 from pyflex.engines.native.physics import Branches, Physics, Snapshot
-from pyflex.engines.native.program import Phasors, Program
+from pyflex.engines.native.program import Phasors, Program, Symbols, column, pick, replaced
 
+# Around a loop of stiff branches, their tiny drops decide how the current divides.
 _STIFF_WEIGHT = 1e5
 
 
 def build_acr(program: Program, snapshot: Snapshot) -> Physics:
+    branch, structure, device = snapshot.branch, snapshot.structure, snapshot.arrays.device
     voltage = _variable_voltage(program, snapshot)
-    branch, closed, scale = snapshot.arrays.branch, snapshot.closed, snapshot.scale
-    v_from, v_to = voltage[branch.from_bus[closed]], voltage[branch.to_bus[closed]]
-    v_inner = v_from * (1.0 / branch.ratio[closed])
-    current = _series_current(program, snapshot, v_inner - v_to)
+    squared = program.lift(voltage.squared(), structure.v_low**2, structure.v_high**2)
+    positions = column(device.position)
+    if snapshot.integers != "fixed":
+        whole = snapshot.integers == "whole"
+        positions = program.variable(positions, device.lowest, device.highest, integer=whole)
 
-    half = branch.charging[closed].conj() / (2.0 * scale)
-    s_from = v_inner * current.conj() + Phasors.of(half) * v_inner.squared()
-    s_to = Phasors.of(half) * v_to.squared() - v_to * current.conj()
-    branches = Branches(s_from, s_to, current.squared(), v_from * v_to.conj())
-    return Physics(voltage.squared(), branches, voltage, current.summed(closed, len(branch.closed)))
+    v_from, v_to = voltage[branch.from_bus], voltage[branch.to_bus]
+    v_inner, w_inner = _behind_ratio(program, snapshot, v_from, squared, positions)
+    w_to = pick(squared, branch.to_bus)
+    current = _series_current(program, snapshot, v_inner - v_to)
+    most_current = structure.most_current / snapshot.scale
+    current_squared = program.lift(current.squared(), 0.0, most_current**2)
+    power = v_inner * current.conj()
+    most = most_current * snapshot.most_inner_voltage()
+    series = Phasors(*(program.lift(part, -most, most) for part in (power.real, power.imag)))
+    if program.lifted:
+        _add_cuts(program, snapshot, series, current_squared, w_inner, w_to)
+
+    closed, taps = snapshot.switches.closed, len(device.tap_branch)
+    steps = pick(positions, np.arange(taps, len(device.step))) * column(device.step[taps:])
+    return Physics(
+        voltage_squared=squared,
+        branches=Branches(
+            series, current_squared, closed * w_inner, closed * w_to, v_from * v_to.conj()
+        ),
+        positions=positions,
+        bank_power=steps / snapshot.scale * pick(squared, device.bank_bus),
+        voltage=voltage,
+        current=current,
+        cone_residual=ca.SX(0, 1),
+    )
 
 
 def _variable_voltage(program: Program, snapshot: Snapshot) -> Phasors:
     bus = snapshot.arrays.bus
     free = np.flatnonzero(~bus.reference)
     fixed = np.where(bus.reference, bus.v_set * np.exp(1j * bus.angle), 0.0)
-    return program.phasors(snapshot.guess.voltage[free]).summed(free, len(fixed)) + fixed
+    variables = program.phasors(snapshot.guess.voltage[free], snapshot.structure.v_high[free])
+    return variables.summed(free, len(fixed)) + fixed
+
+
+def _behind_ratio(
+    program: Program, snapshot: Snapshot, v_from: Phasors, squared: Symbols, positions: Symbols
+) -> tuple[Phasors, Symbols]:
+    """The voltage after each ideal transformer, and its square: V = (1 + k step) ratio V_inner."""
+    branch, device = snapshot.branch, snapshot.arrays.device
+    nominal = v_from * (1.0 / branch.ratio)
+    w_nominal = pick(squared, branch.from_bus) / column(np.abs(branch.ratio) ** 2)
+    devices, at = np.array(snapshot.taps(), dtype=np.int64).reshape(-1, 2).T
+    factor = 1.0 + pick(positions, devices) * column(device.step[devices])
+    first = column(1.0 / (1.0 + device.position * device.step)[devices])
+    guess = snapshot.guess.voltage[branch.from_bus[at]] * (1.0 / branch.ratio[at]) * first
+    most = snapshot.most_inner_voltage()[at]
+    inner = program.phasors(guess, most)
+    program.require_zero(inner * factor - nominal[at])
+    w_inner = program.lift(inner.squared(), 0.0, most**2)
+    real, imag = replaced(nominal.real, at, inner.real), replaced(nominal.imag, at, inner.imag)
+    return Phasors(real, imag), replaced(w_nominal, at, w_inner)
 
 
 def _series_current(program: Program, snapshot: Snapshot, drop: Phasors) -> Phasors:
-    """Drop over impedance, except in stiff branches, where the current is a variable."""
-    impedance = snapshot.arrays.branch.impedance[snapshot.closed] * snapshot.scale
-    is_stiff = stiff_branches(snapshot.arrays, snapshot.scale)[snapshot.closed]
-    stiff = np.flatnonzero(is_stiff)
-    own = program.phasors(snapshot.guess.current[snapshot.closed[stiff]])
-    # Weighted, because around a loop these tiny drops decide how the current divides.
-    program.require_zero((drop[stiff] - own * impedance[stiff]) * _STIFF_WEIGHT)
-    admittance = np.divide(1.0, impedance, out=np.zeros_like(impedance), where=~is_stiff)
-    return drop * admittance + own.summed(stiff, len(impedance))
+    """Drop over impedance, or a variable where that is stiff, switched or must stay quadratic."""
+    impedance, structure = snapshot.branch.impedance, snapshot.structure
+    has_own = structure.stiff | (structure.switch >= 0) | program.lifted
+    at = np.flatnonzero(has_own)
+    own = program.phasors(snapshot.guess.current[at], structure.most_current[at] / snapshot.scale)
+    # Ohm's law when closed, and no current when open.
+    closed, weight = (
+        pick(snapshot.switches.closed, at),
+        1.0 / np.maximum(np.abs(impedance[at]), 1.0 / _STIFF_WEIGHT),
+    )
+    program.require_zero(
+        (drop[at] - own * impedance[at]) * weight * closed
+        - own * _direction(impedance[at]) * (1.0 - closed)
+    )
+    admittance = np.divide(1.0, impedance, out=np.zeros_like(impedance), where=~has_own)
+    return drop * admittance + own.summed(at, len(impedance))
+
+
+def _direction(impedance: Complexes) -> Complexes:
+    """Unit phasors along the impedances, which make a half-open switch a half admittance."""
+    return np.asarray(np.exp(1j * np.angle(impedance)))
+
+
+def _add_cuts(
+    program: Program,
+    snapshot: Snapshot,
+    series: Phasors,
+    squared: Symbols,
+    w_inner: Symbols,
+    w_to: Symbols,
+) -> None:
+    """The branch-flow equations follow from these, and tighten a global solver's relaxation."""
+    impedance, fixed = snapshot.branch.impedance, snapshot.structure.switch < 0
+    drop = 2.0 * (series * impedance.conj()).real - column(np.abs(impedance) ** 2) * squared
+    program.require_zero(pick(w_inner - w_to - drop, fixed))
+    program.constrain(series.squared() - squared * w_inner, upper=0.0)

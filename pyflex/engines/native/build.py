@@ -3,23 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from pyflex.engines.expression import Expression, Quantity
-from pyflex.engines.native.acr import build_acr
-from pyflex.engines.native.limits import Limits
-from pyflex.engines.native.physics import Guess, Physics, Snapshot
-from pyflex.engines.native.program import Phasors, Program, Symbols, column, pick
-from pyflex.engines.native.units import unit_cost, variable_unit_power
+from pyflex.engines.native.grid import Grid
+from pyflex.engines.native.program import Phasors, Program, Symbols, column
+from pyflex.engines.native.switching import variable_switches
 from pyflex.engines.problem import Problem
-from pyflex.network import Network
-from pyflex.network.scale import power_scale
-
-_FORMULATIONS: dict[str, Callable[[Program, Snapshot], Physics]] = {"acr": build_acr}
 
 
 class Built(NamedTuple):
@@ -29,14 +22,16 @@ class Built(NamedTuple):
     objective: Symbols
     parameter_names: list[str]
     parameters: Symbols
-    guess: Symbols  # each snapshot's `States` but the interface: real parts, then imaginary parts
+    guess: Symbols  # each snapshot's `Guess`: all real parts, then all imaginary parts
     state: Symbols  # each snapshot's `States`, likewise
     own: Symbols  # the study's variables
+    cone_residual: Symbols
 
 
-def build(problem: Problem) -> Built:
-    program = Program()
-    grids = [_Grid(program, net, problem) for net in problem.snapshots]
+def build(problem: Problem, *, lifted: bool) -> Built:
+    program = Program(lifted=lifted)
+    switches = variable_switches(program, problem.snapshots[0], problem.switching)
+    grids = [Grid(program, net, problem, switches) for net in problem.snapshots]
     own = program.variable(
         column(np.zeros(len(problem.variables))),
         [variable.lower for variable in problem.variables],
@@ -49,7 +44,7 @@ def build(problem: Problem) -> Built:
 
     symbols: dict[object, Symbols] = {name: parameters[k] for k, name in enumerate(names)}
     symbols |= {Quantity("variable", v.name): own[k] for k, v in enumerate(problem.variables)}
-    for quantity in sorted({q for monomial in monomials for q in monomial.quantities}):
+    for quantity in sorted(problem.quantities()):
         if quantity not in symbols:
             symbols[quantity] = grids[quantity.snapshot].quantity(quantity.kind, quantity.element)
 
@@ -64,74 +59,9 @@ def build(problem: Problem) -> Built:
         program.constraints.extend(symbolic(constraint.body), -np.inf, np.inf)
     guess = _parts([part for grid in grids for part in grid.guess])
     state = _parts([part for grid in grids for part in grid.state()])
-    return Built(program, symbolic(problem.objective), names, parameters, guess, state, own)
+    cones = ca.vertcat(*(grid.cone_residual() for grid in grids))
+    return Built(program, symbolic(problem.objective), names, parameters, guess, state, own, cones)
 
 
 def _parts(phasors: list[Phasors]) -> Symbols:
     return ca.densify(ca.vertcat(*(z.real for z in phasors), *(z.imag for z in phasors)))
-
-
-class _Grid:
-    """One snapshot in the program."""
-
-    def __init__(self, program: Program, net: Network, problem: Problem) -> None:
-        bus, branch, unit = arrays = net.arrays
-        self._program, self._net, self._scale = program, net, power_scale(arrays)
-        sizes = (len(unit.bus), len(bus.shunt), len(branch.closed))
-        self.guess = Guess(*(Phasors(ca.SX.sym("re", n), ca.SX.sym("im", n)) for n in sizes))
-        power, voltage, current = self.guess
-        scaled = Guess(power * (1.0 / self._scale), voltage, current * (1.0 / self._scale))
-        self._snapshot = Snapshot(arrays, self._scale, np.flatnonzero(branch.closed), scaled)
-
-        self._unit_power = variable_unit_power(program, self._snapshot)
-        self._physics = _FORMULATIONS[problem.formulation](program, self._snapshot)
-        self._interface = self._constrain_balance()
-        self._limits = Limits(program, soft=problem.soft_limits)
-        self._limits.constrain_voltage(self._snapshot, self._physics)
-        self._limits.constrain_ratings(self._snapshot, self._physics)
-        self._limits.constrain_angles(self._snapshot, self._physics)
-
-    def _constrain_balance(self) -> Phasors:
-        """Balance every bus, and return what the interface supplies."""
-        bus, branch, unit = self._snapshot.arrays
-        closed, size, flows = self._snapshot.closed, len(bus.shunt), self._physics.branches
-        needed = (
-            flows.s_from.summed(branch.from_bus[closed], size)
-            + flows.s_to.summed(branch.to_bus[closed], size)
-            + Phasors.of(bus.shunt.conj() / self._scale) * self._physics.voltage_squared
-            - self._unit_power.summed(unit.bus, size)
-            - bus.injection / self._scale
-        )
-        self._program.require_zero(pick(needed.real, ~bus.reference))
-        self._program.require_zero(pick(needed.imag, np.isnan(bus.v_set)))
-        supplied = needed[bus.interface]
-        return Phasors(ca.sum1(supplied.real), ca.sum1(supplied.imag))
-
-    def quantity(self, kind: str, element: str) -> Symbols:
-        scale, closed = self._scale, self._snapshot.closed
-        squared = self._physics.branches.current_squared
-        match kind:
-            case "interface_p" | "interface_q":
-                return scale * (self._interface.real if kind[-1] == "p" else self._interface.imag)
-            case "unit_p" | "unit_q":
-                power = self._unit_power[[unit.name for unit in self._net.units].index(element)]
-                return scale * (power.real if kind[-1] == "p" else power.imag)
-            case "cost":
-                return unit_cost(self._program, self._snapshot, self._unit_power)
-            case "losses":
-                resistance = self._net.arrays.branch.impedance.real[closed]
-                return scale**2 * ca.dot(column(resistance), squared)
-            case "current_squared":
-                at = closed == self._net.branches.index.get_loc(element)
-                return scale**2 * ca.sum1(pick(squared, at))
-            case "violation":
-                return self._limits.violation
-        raise KeyError(f"unknown quantity {kind!r}")
-
-    def state(self) -> list[Phasors]:
-        return [
-            self._interface * self._scale,
-            self._unit_power * self._scale,
-            self._physics.voltage,
-            self._physics.current * self._scale,
-        ]

@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 
 from pyflex._types import Floats
+from pyflex.engines.angles import recover_angles
 from pyflex.engines.native.build import build
 from pyflex.engines.problem import Batch, Problem, Solutions
 from pyflex.engines.scaling import Scaling
@@ -27,10 +28,10 @@ class Instance(NamedTuple):
 class Compiled:
     """Minimise f(x, p) subject to bounds on x and on g(x, p), with everything scaled near 1."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, *, lifted: bool = False) -> None:
         self.problem = problem
         self._scaling, self._guesses = Scaling(problem), Guesses(problem)
-        built = build(problem)
+        built = build(problem, lifted=lifted)
         self.program, self._names = built.program, built.parameter_names
         self._first_own = len(self.program.constraints.lower) - len(problem.constraints)
         weight = ca.SX.sym("weight")
@@ -41,11 +42,11 @@ class Compiled:
         self.g = self.program.constraints.stacked() / ca.DM(sizes.reshape(-1, 1))
         start = ca.densify(ca.vertcat(*self.program.starts))
         self._start = ca.Function("start", [built.guess], [start])
-        outputs = [built.state, built.own, built.objective]
+        outputs = [built.state, built.own, built.objective, built.cone_residual]
         self._read = ca.Function("read", [self.x, self.p], outputs)
 
     def instances(self, batch: Batch) -> Iterator[Instance]:
-        guess = np.hstack([part for state in self._guesses.states(batch) for part in state[1:]])
+        guess = np.hstack([part for state in self._guesses.states(batch) for part in state[1:4]])
         starts = self._start(np.hstack([guess.real, guess.imag]).T).full().T
         weights = 1.0 / self._scaling.objective(batch)
         parameters = np.column_stack([*(batch.values[name] for name in self._names), weights])
@@ -58,11 +59,22 @@ class Compiled:
 
     def record(self, found: Solutions, row: int, x: Floats, instance: Instance) -> None:
         """Write the point x into a row of `found`."""
-        state, own, objective = (part.full().ravel() for part in self._read(x, instance.parameters))
+        state, own, objective, cones = (
+            part.full().ravel() for part in self._read(x, instance.parameters)
+        )
         found.variables[row], found.objective[row] = own, objective[0]
         real, imaginary = np.split(state, 2)
         values, first = real + 1j * imaginary, 0
         for part in (part for states in found.states for part in states):
             width = part[row].size
-            part[row] = values[first : first + width].reshape(part[row].shape)
+            new = values[first : first + width].reshape(part[row].shape)
+            part[row] = {"c": new, "f": new.real, "b": new.real > 0.5}[part.dtype.kind]
             first += width
+        if self.problem.formulation == "soc":
+            found.cone_residual[row] = cones.max(initial=0.0)
+
+    def finish(self, found: Solutions) -> Solutions:
+        if self.problem.formulation != "acr":
+            for net, states in zip(self.problem.snapshots, found.states, strict=True):
+                recover_angles(net.arrays, states)
+        return found

@@ -77,11 +77,14 @@ class IpoptModel:
                 report = solver.stats()
                 compiled.record(found, row, answer["x"], instance)
             found.status[row] = _STATUS.get(report["return_status"], Status.FAILED)
+            # The last iterate is worth offering where the check can tell whether it is feasible.
+            if report["return_status"] == "Maximum_WallTime_Exceeded" and compiled.problem.exact:
+                found.status[row], found.stopped[row] = Status.OPTIMAL, True
             found.iterations[row] = report["iter_count"]
             carried = {}
             if self._warm and batch.starts is None and found.status[row] == Status.OPTIMAL:
                 carried = {"x0": answer["x"], "lam_x0": answer["lam_x"], "lam_g0": answer["lam_g"]}
-        return found
+        return compiled.finish(found)
 
     def _solver(self, *, warm: bool) -> Any:
         if warm not in self._solvers:

@@ -77,6 +77,14 @@ def summed(symbols: Symbols, at: Ints, size: int) -> Symbols:
     return ca.densify(ca.mtimes(ca.DM.ones(pattern), symbols))
 
 
+def replaced(symbols: Symbols, rows: Any, new: Symbols) -> Symbols:
+    """A copy of a column with these entries changed."""
+    changed = ca.SX(symbols)
+    if len(rows):
+        changed[np.asarray(rows).tolist(), 0] = new
+    return changed
+
+
 class Rows(NamedTuple):
     """Symbols, each with its bounds."""
 
@@ -94,22 +102,39 @@ class Rows(NamedTuple):
 
 
 class Program:
-    """Variables and constraints. Each variable has a start, as a formula in the guessed state."""
+    """Variables and constraints. Each variable has a start, as a formula in the guessed state.
 
-    def __init__(self) -> None:
+    A `lifted` program is for a global solver: it is quadratic, and its variables are bounded.
+    """
+
+    def __init__(self, *, lifted: bool) -> None:
+        self.lifted = lifted
+        self.integer: list[bool] = []
         self.variables = Rows([], [], [])
         self.constraints = Rows([], [], [])
         self.starts: list[Symbols] = []
 
-    def variable(self, start: Symbols, lower: Any = -np.inf, upper: Any = np.inf) -> Symbols:
+    def variable(
+        self, start: Symbols, lower: Any = -np.inf, upper: Any = np.inf, *, integer: bool = False
+    ) -> Symbols:
         """As many new variables as `start` has entries."""
         symbols = ca.SX.sym(f"x{len(self.starts)}", start.numel())
         self.variables.extend(symbols, lower, upper)
         self.starts.append(start)
+        self.integer += [integer] * start.numel()
         return symbols
 
-    def phasors(self, start: Phasors, bound: Any = np.inf) -> Phasors:
-        """New complex variables whose parts lie within ±`bound`."""
+    def lift(self, body: Symbols, lower: Any = -np.inf, upper: Any = np.inf) -> Symbols:
+        """`body` itself, or in a lifted program new variables that equal it within these bounds."""
+        if not self.lifted:
+            return body
+        symbols = self.variable(column(np.zeros(body.numel())), lower, upper)
+        self.require_zero(symbols - body)
+        return symbols
+
+    def phasors(self, start: Phasors, implied: Any) -> Phasors:
+        """New complex variables. Only a lifted program states the `implied` bound on their size."""
+        bound = implied if self.lifted else np.inf
         return Phasors(*(self.variable(part, -bound, bound) for part in (start.real, start.imag)))
 
     def constrain(self, body: Symbols, lower: Any = -np.inf, upper: Any = np.inf) -> None:

@@ -7,6 +7,8 @@ adjoint w solves Jᵀ w = g. One solve thus serves every control.
 
 from __future__ import annotations
 
+import math
+
 from pyflex._types import Complexes, Floats
 from pyflex.engines.tracker import lu
 from pyflex.engines.tracker.jit import kernel
@@ -27,6 +29,19 @@ def copy(source: Complexes, target: Complexes) -> None:
 
 
 @kernel
+def _vary_loads(grid: Grid, point: Point) -> None:
+    a, b = grid.load_exponents[0], grid.load_exponents[1]
+    for k in range(len(grid.nodes)):
+        node = grid.nodes[k]
+        log_magnitude = 0.5 * math.log(squared(point.x[node.column]))
+        p = node.load.real * math.exp(a * log_magnitude)
+        q = node.load.imag * math.exp(b * log_magnitude)
+        point.power[k] += node.load - complex(p, q)
+        point.slope[k] = -complex(a * p, b * q)
+        point.bend[k] = -complex(a * (a - 1.0) * p, b * (b - 1.0) * q)
+
+
+@kernel
 def evaluate_mismatch(matrix: Matrix, grid: Grid, point: Point) -> float:
     """Set `point.mismatch` to -F, and return the sum of its squares."""
     x, mismatch = point.x, point.mismatch
@@ -39,6 +54,8 @@ def evaluate_mismatch(matrix: Matrix, grid: Grid, point: Point) -> float:
         mismatch[late] -= matrix.entries[size + edges + edge] * x[early]
     for k in range(len(grid.nodes)):
         point.power[k] = grid.nodes[k].power
+    if len(grid.load_exponents):
+        _vary_loads(grid, point)
     for unit in range(len(grid.unit_node)):
         if grid.unit_node[unit] >= 0:
             point.power[grid.unit_node[unit]] += x[size + unit]
@@ -53,7 +70,7 @@ def evaluate_mismatch(matrix: Matrix, grid: Grid, point: Point) -> float:
 
 @kernel
 def factorise_jacobian(matrix: Matrix, grid: Grid, point: Point) -> None:
-    """J dx = M dx + conj(S / V² dV)."""
+    """J dx = M dx + conj(S / V² dV) - conj(slope / V) Re(dV / V)."""
     blocks = point.factors
     for k in range(len(matrix.entries)):
         entry = matrix.entries[k]
@@ -65,6 +82,13 @@ def factorise_jacobian(matrix: Matrix, grid: Grid, point: Point) -> None:
         blocks[block, 1] -= load.imag
         blocks[block, 2] -= load.imag
         blocks[block, 3] -= load.real
+    for k in range(len(grid.nodes) if len(grid.load_exponents) else 0):
+        block, inverse = grid.nodes[k].block, point.inverse[k]
+        change = -(point.slope[k] * inverse).conjugate()
+        blocks[block, 0] += change.real * inverse.real
+        blocks[block, 1] -= change.real * inverse.imag
+        blocks[block, 2] += change.imag * inverse.real
+        blocks[block, 3] -= change.imag * inverse.imag
     lu.factorise(matrix, blocks)
 
 
@@ -119,6 +143,14 @@ def flow_curvature(grid: Grid, point: Point, unit: int) -> None:
         if k == grid.unit_node[unit]:
             change -= step[size + unit]
         out[node.column] = (point.prices[node.row] * inverse * inverse * change).conjugate()
+    for k in range(len(grid.nodes) if len(grid.load_exponents) else 0):
+        # The terms that arise where S itself depends on |V|.
+        node, inverse = grid.nodes[k], point.inverse[k]
+        relative, price = step[node.column] * inverse, point.prices[node.row] * inverse
+        slope = price * point.slope[k]
+        along = (price * point.bend[k] * relative.real - slope * relative).real
+        change = complex(along, slope.real * relative.imag) - slope.conjugate() * relative.real
+        out[node.column] += change * inverse.conjugate()
     for other in range(len(grid.unit_node)):
         k = grid.unit_node[other]
         if k >= 0:

@@ -27,6 +27,8 @@ def trackable(problem: Problem) -> bool:
         len(problem.snapshots) == 1
         and problem.formulation == "acr"
         and not problem.variables
+        and problem.switching is None
+        and (problem.integers == "fixed" or not problem.snapshots[0].stepped)
         and not problem.soft_limits
         and products(problem.objective) <= {(), (_COST,), (_P,), (_Q,), (_P, _P), (_Q, _Q)}
         and square(_P) == square(_Q)

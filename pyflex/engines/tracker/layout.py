@@ -21,7 +21,7 @@ def _record(**fields: str) -> np.dtype[np.void]:
 
 
 # A bus that injects power: its equation, its voltage in x, and where the two meet in the matrix.
-NODE = _record(row="u4", column="u4", block="u4", power="c16")
+NODE = _record(row="u4", column="u4", block="u4", power="c16", load="c16")
 CONTROL = _record(lower="f8", upper="f8", set_point="f8", down="f8", up="f8")
 
 # A limit bounds a function of the voltage v = x[voltage] and of b = offset + sum(terms · x).
@@ -74,6 +74,7 @@ class Grid(NamedTuple):
     controls: Records
     limits: Records
     terms: Records
+    load_exponents: Floats  # of P and Q, or empty for constant power
 
 
 class Point(NamedTuple):
@@ -82,6 +83,8 @@ class Point(NamedTuple):
     x: Complexes
     power: Complexes  # injected at each node
     inverse: Complexes  # of each node's voltage
+    slope: Complexes  # of each node's power S against its voltage magnitude m: m dS/dm
+    bend: Complexes  # m² d²S/dm²
     mismatch: Complexes
     values: Floats  # of the limits
     factors: Floats  # (entries, 4): real 2-by-2 blocks

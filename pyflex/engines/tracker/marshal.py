@@ -20,14 +20,14 @@ Terms = Iterable[tuple[int, complex]]
 
 def marshal_grid(circuit: Circuit, ordering: Ordering, prices: float) -> Grid:
     """A generator that holds a voltage becomes one more unit, with free Q and an equality limit."""
-    bus, _, unit = circuit.arrays
+    bus, _, unit, _ = circuit.arrays
     unit_bus = np.concatenate([unit.bus, np.flatnonzero(bus.regulated)])
     # Every bus is a node, so that step lengths are judged by every voltage.
     buses = np.flatnonzero(~bus.reference)
     nodes = np.zeros(len(buses), dtype=layout.NODE)
     nodes["row"], nodes["column"] = ordering.row[buses], ordering.column[buses]
     nodes["block"] = [ordering.entry[ordering.row[k], ordering.column[k]] for k in buses]
-    nodes["power"] = circuit.injection[buses]
+    nodes["power"], nodes["load"] = circuit.injection[buses], circuit.load[buses]
     node_of = np.where(bus.reference, -1, np.cumsum(~bus.reference) - 1)
 
     limits = _Limits(circuit, ordering)
@@ -41,6 +41,7 @@ def marshal_grid(circuit: Circuit, ordering: Ordering, prices: float) -> Grid:
         _controls(circuit, len(unit_bus), prices),
         np.array(limits.limits, dtype=layout.LIMIT),
         np.array(limits.terms, dtype=layout.TERM),
+        np.array(bus.load_exponents if bus.load_exponents.any() else [], dtype=float),
     )
 
 
@@ -85,7 +86,7 @@ class _Limits:
 
     def add_interface(self) -> None:
         """The conjugate of interface power is linear in x, because its voltages are fixed."""
-        circuit, (bus, _, unit) = self.circuit, self.circuit.arrays
+        circuit, (bus, _, unit, _) = self.circuit, self.circuit.arrays
         at = np.flatnonzero(bus.interface)
         units = circuit.size + np.flatnonzero(bus.interface[unit.bus])
         for turn in (1.0, 1j):

@@ -41,7 +41,7 @@ class TrackedNetwork:
         return power.view(float).clip(controls["lower"], controls["upper"]).view(complex)
 
     def _cold_state(self) -> Complexes:
-        circuit, (bus, _, unit) = self.circuit, self.circuit.arrays
+        circuit, (bus, _, unit, _) = self.circuit, self.circuit.arrays
         power, x = self.clipped(unit.set_power[None])[0], circuit.flat
         if bus.regulated.any():
             # The tracker's own Newton steps hold Q fixed, so they need a fair Q to begin with.
@@ -49,6 +49,7 @@ class TrackedNetwork:
             solved = solve_power_flow(circuit, outputs)
             x = x if solved is None else solved
             sent = x[: circuit.buses] * (circuit.injected @ x).conj()
+            sent += circuit.extra_load(np.abs(x[: circuit.buses]))
             needed = sent - circuit.bus_power(outputs[None])[0]
             power[len(unit.bus) :] = 1j * needed.imag[bus.regulated]
         return np.concatenate([x[np.argsort(self.ordering.column)], power])
@@ -66,6 +67,8 @@ class TrackedNetwork:
             x=complexes(size),
             power=complexes(nodes),
             inverse=complexes(nodes),
+            slope=complexes(nodes),
+            bend=complexes(nodes),
             mismatch=complexes(size),
             values=np.zeros(len(grid.limits)),
             factors=np.zeros((len(matrix.entries), 4)),
@@ -118,14 +121,9 @@ class TrackerModel:
         unit_power = run.x[:, circuit.size : circuit.size + units] * circuit.scale
         states = circuit.states(run.x.take(network.ordering.column, axis=1), unit_power)
         status = run.outcomes["status"].copy()
-        solutions = Solutions(
-            status=status,
-            objective=np.empty(batch.count),
-            iterations=run.outcomes["iterations"].copy(),
-            tracked=status != Status.FAILED,
-            variables=np.empty((batch.count, 0)),
-            states=(states,),
-        )
+        solutions = Solutions.blank(self._problem, batch.count, (states,))
+        solutions.status[:], solutions.iterations[:] = status, run.outcomes["iterations"]
+        solutions.tracked[:] = status != Status.FAILED
         solutions.objective[:] = evaluate(self._problem.objective, self._problem, batch, solutions)
         return solutions
 

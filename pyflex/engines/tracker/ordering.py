@@ -55,7 +55,7 @@ def _pivots(circuit: Circuit) -> list[tuple[int, int]]:
     law gives a leaf's voltage and its balance gives the branch's current, so nothing is divided
     by a tiny impedance. Only a stiff loop is, and it comes after the branches that it closes.
     """
-    bus, branch, _ = circuit.arrays
+    bus, branch, _, _ = circuit.arrays
     current = {int(k): circuit.buses + place for place, k in enumerate(circuit.stiff)}
     references = np.flatnonzero(bus.reference).tolist()
     forest = spanning_forest(branch.from_bus, branch.to_bus, current, references, whole=True)

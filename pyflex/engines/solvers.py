@@ -1,0 +1,48 @@
+"""Which general solver takes a problem, and what to say when the chosen one cannot."""
+
+from __future__ import annotations
+
+from pyflex.engines.problem import Model, Problem
+from pyflex.engines.settings import Settings
+from pyflex.errors import EngineError
+
+# Each engine's default for continuous problems, its default for integer ones, and the rest.
+OFFERED = {"native": ("ipopt", "scip", "gurobi"), "jump": ("ipopt", "juniper", "gurobi")}
+GLOBAL = ("scip", "gurobi")
+
+
+def choose_solver(problem: Problem, settings: Settings) -> str:
+    engine = "jump" if settings.engine == "jump" else "native"
+    continuous, integer, _ = OFFERED[engine]
+    solver = settings.solver or (integer if problem.has_integers() else continuous)
+    if solver not in OFFERED[engine]:
+        other = "native" if engine == "jump" else "jump"
+        raise EngineError(
+            f"solver={solver!r} runs only with engine={other!r}. "
+            f"With engine={settings.engine!r}, solver={integer!r} takes the same problems."
+        )
+    if solver == "ipopt" and problem.has_integers():
+        relaxable = "" if problem.switching else ", or integers='relaxed' or 'fixed'"
+        raise EngineError(
+            f"Ipopt cannot take integer variables. Use solver={integer!r}{relaxable}."
+        )
+    return solver
+
+
+def general_model(problem: Problem, settings: Settings, solver: str) -> Model:
+    """One solve for each setting of a batch, unchecked. Each back end is imported on first use."""
+    if settings.engine == "jump":
+        from pyflex.engines.jump.model import JumpModel
+
+        return JumpModel(problem, settings, solver)
+    if solver == "scip":
+        from pyflex.engines.native.scip import ScipModel
+
+        return ScipModel(problem, settings)
+    if solver == "gurobi":
+        from pyflex.engines.native.gurobi import GurobiModel
+
+        return GurobiModel(problem, settings)
+    from pyflex.engines.native.ipopt import IpoptModel
+
+    return IpoptModel(problem, settings)

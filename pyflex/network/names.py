@@ -1,0 +1,87 @@
+"""Finds the buses and branches that users name, and places devices on them."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyflex.errors import NetworkError, listing, suggestion
+from pyflex.network.devices import CapacitorBank, Storage, TapChanger
+from pyflex.network.unit import Unit
+from pyflex.network.values import BranchName, BusName, bus_name
+
+Device = Unit | Storage | TapChanger | CapacitorBank
+
+
+class Names:
+    def __init__(self, name: str, buses: pd.DataFrame, branches: pd.DataFrame) -> None:
+        self._name, self._buses, self._branches = name, buses, branches
+
+    def bus(self, bus: BusName) -> BusName:
+        wanted = bus_name(bus, "A bus")
+        if wanted in self._buses.index:
+            return wanted
+        text = str(wanted)
+        named = (self._buses["name"] == text) & isinstance(wanted, str) & bool(text)
+        matches: list[BusName] = self._buses.index[
+            named | (self._buses.index.astype(str) == text)
+        ].tolist()
+        if len(matches) > 1:
+            raise NetworkError(f"Buses {listing(matches)} are all named {wanted!r}.")
+        if not matches:
+            hint = suggestion(wanted, self._buses["name"]) if isinstance(wanted, str) else ""
+            raise NetworkError(f"There is no bus {wanted!r} in {self._name}.{hint}")
+        return matches[0]
+
+    def branch(self, branch: BranchName) -> str:
+        table = self._branches
+        if isinstance(branch, str):
+            if branch not in table.index:
+                hint = suggestion(branch, table.index)
+                raise NetworkError(f"There is no branch {branch!r} in {self._name}.{hint}")
+            return branch
+        if not isinstance(branch, Sequence | np.ndarray) or len(branch) != 2:
+            raise NetworkError(
+                f"A branch is named by a label or a pair of buses, not {branch!r}. "
+                "Give several as a list, such as [(7, 8), (9, 10)]."
+            )
+        ends = [self.bus(bus) for bus in branch]
+        labels = table.index[table["from_bus"].isin(ends) & table["to_bus"].isin(ends)]
+        if len(labels) == 0:
+            raise NetworkError(f"No branch joins buses {ends[0]} and {ends[1]} in {self._name}.")
+        if len(labels) > 1:
+            raise NetworkError(
+                f"Parallel branches join buses {ends[0]} and {ends[1]}. "
+                f"Name one by its label: {listing(labels)}."
+            )
+        return str(labels[0])
+
+    def placed(self, devices: Iterable[Any]) -> list[Device]:
+        """The devices, with their buses as identifiers and their branches as labels."""
+        placed: dict[str, Device] = {}
+        tapped: dict[str, str] = {}
+        for device in devices:
+            if not isinstance(device, Device):
+                raise NetworkError(
+                    f"A device is a Unit, Storage, TapChanger or CapacitorBank, not {device!r}."
+                )
+            try:
+                if device.name in placed:
+                    raise NetworkError("duplicate name.")
+                if isinstance(device, TapChanger):
+                    label = self.branch(device.branch)
+                    if tapped.setdefault(label, device.name) != device.name:
+                        raise NetworkError(
+                            f"branch {label} has tap changer {tapped[label]!r} already."
+                        )
+                    device = dataclasses.replace(device, branch=label)
+                elif (bus := self.bus(device.bus)) != device.bus:
+                    device = dataclasses.replace(device, bus=bus)
+            except NetworkError as error:
+                raise NetworkError(f"{type(device).__name__} {device.name!r}: {error}") from None
+            placed[device.name] = device
+        return list(placed.values())
