@@ -1,9 +1,10 @@
 # Each target sets up .venv first. Choose the interpreter with `make PYTHON=python3.13 ...`.
 PYTHON ?= python3
+JULIA ?= julia
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint bench clean
+.PHONY: demo test test-slow test-julia lint bench clean
 
 demo: $(VENV)/.runtime
 	$(BIN)/pyflex demo --overwrite
@@ -13,6 +14,12 @@ test: $(VENV)/.dev
 
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest -m slow
+
+# Needs Julia on the PATH. Forced bounds checks, Pkg's default, would recompile all of JuMP.
+test-julia: $(VENV)/.julia
+	$(JULIA) --project=julia -e 'using Pkg; Pkg.test(julia_args=["--check-bounds=auto"])'
+	$(BIN)/python -c "from pyflex.engines.jump import runtime; runtime.start()"
+	PYFLEX_REQUIRE_JULIA=1 $(BIN)/pytest -m "julia and not slow"
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -35,3 +42,9 @@ $(VENV)/.runtime: pyproject.toml | $(BIN)/pip
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@ $(VENV)/.runtime
+
+# juliacall must match PythonCall in a Julia project of your own: `make JULIACALL=0.9.34 ...`.
+$(VENV)/.julia: $(VENV)/.dev
+	@command -v $(JULIA) >/dev/null || { echo "Julia was not found. See docs/julia.md."; exit 1; }
+	$(BIN)/pip install --quiet --editable ".[julia]" $(if $(JULIACALL),juliacall==$(JULIACALL))
+	touch $@

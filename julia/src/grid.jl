@@ -1,0 +1,69 @@
+"One snapshot in a model."
+struct Grid
+    builder::Builder
+    topology::Topology
+    physics::Union{Rectangular,BranchFlow}
+    unit_power::Vector{Phasor}
+    interface::Phasor
+    modes::Dict{Int,@NamedTuple{charge::AffExpr, discharge::AffExpr}}  # by unit, once asked for
+end
+
+function Grid(b::Builder, switches::Vector{AffExpr})
+    (; bus, branch, unit) = b.net
+    topology = constraint_topology(b, switches)
+    unit_power = Phasor[variable_unit_power(b, u) for u in eachindex(unit.bus)]
+    physics = b.problem.formulation == "acr" ? Rectangular(b, topology) : BranchFlow(b, topology)
+    interface = affine!(b, constraint_power_balance(b, physics, unit_power))
+    for i in eachindex(bus.load)
+        constraint_voltage(b, physics, i)
+    end
+    for k in eachindex(branch.from_bus)
+        for side in 1:2
+            constraint_apparent_power(b, physics, k, side)
+            constraint_current(b, physics, topology, k, side)
+        end
+        constraint_angle(b, physics, topology, k)
+    end
+    return Grid(b, topology, physics, unit_power, interface, Dict())
+end
+
+"""
+    quantity!(grid, kind, element) -> AffExpr
+
+A quantity that a study names, in MW and MVAr. Being affine, any two have a quadratic product.
+"""
+function quantity!(grid::Grid, kind::String, element::Int)::AffExpr
+    (; physics, unit_power) = grid
+    b, scale = grid.builder, grid.builder.net.scale
+    kind == "interface_p" && return scale * real(grid.interface)
+    kind == "interface_q" && return scale * imag(grid.interface)
+    kind == "unit_p" && return scale * real(unit_power[element])
+    kind == "unit_q" && return scale * imag(unit_power[element])
+    kind == "position" && return device_position(b, physics, element)
+    kind == "cost" && return expression_cost(b, unit_power)
+    kind == "violation" && return b.violation
+    if kind in ("charge", "discharge")
+        output = real(unit_power[element])
+        modes = get!(() -> variable_storage_modes(b, element, output), grid.modes, element)
+        return scale * (kind == "charge" ? modes.charge : modes.discharge)
+    elseif kind == "losses"
+        losses = zero(QuadExpr)
+        for k in eachindex(b.net.branch.from_bus)
+            add_to_expression!(losses, series_loss(b, physics, k))
+        end
+        return scale * affine!(b, losses)
+    elseif kind in ("switch", "current_squared")
+        element == 0 && return zero(AffExpr)  # a branch that stays open
+        kind == "switch" && return grid.topology.closed[element]
+        return scale^2 * affine!(b, series_current_squared(b, physics, element))
+    end
+    throw(ArgumentError("unknown quantity $(repr(kind))"))
+end
+
+"Write the solution at `point` into column `n`."
+function record!(states::States, n::Int, grid::Grid, point::Point)
+    states.interface[n] = point(grid.interface)
+    states.unit_power[:, n] .= point.(grid.unit_power)
+    states.closed[:, n] .= point.(grid.topology.closed) .> 0.5
+    return record!(states, n, grid.builder, grid.physics, point)
+end

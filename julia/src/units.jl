@@ -1,0 +1,50 @@
+# Units and storage: their capability and their cost.
+
+"The output of unit `u`, within its box, its circle and its power factor."
+function variable_unit_power(b::Builder, u::Int)
+    (; lower, upper, s_max, max_q_per_p) = b.net.unit
+    p = variable!(guess -> real(guess.unit_power[u]), b, lower[1, u], upper[1, u])
+    q = variable!(guess -> imag(guess.unit_power[u]), b, lower[2, u], upper[2, u])
+    constrain!(b, p^2 + q^2, -Inf, s_max[u]^2)
+    # Such a unit only injects or only draws, so |p| is linear. A slope of 0 is in the box already.
+    if 0.0 < max_q_per_p[u] < Inf
+        most_q = max_q_per_p[u] * (upper[1, u] > 0.0 ? p : -p)
+        nonnegative!(b, most_q - q)
+        nonnegative!(b, most_q + q)
+    end
+    return p + 1.0im * q
+end
+
+"The hourly cost of all units, from upward and downward moves: Churkin et al. (1k) to (1n)."
+function expression_cost(b::Builder, power::Vector{Phasor})
+    (; set_point, cost_up, cost_down) = b.net.unit
+    cost = zero(AffExpr)
+    for u in eachindex(power), (axis, output) in enumerate((real(power[u]), imag(power[u])))
+        move = output - set_point[axis, u]
+        if cost_up[axis, u] + cost_down[axis, u] > 0.0
+            up, down = variable_split(b, move, Inf, Inf)
+            add_to_expression!(cost, cost_up[axis, u] * up + cost_down[axis, u] * down)
+        else  # without a kink, nothing would settle the split
+            add_to_expression!(cost, cost_up[axis, u] * move)
+        end
+    end
+    return b.net.scale * cost
+end
+
+"Two variables, neither negative, whose difference is `body`."
+function variable_split(b::Builder, body::AffExpr, most_up, most_down)
+    up = variable!(_ -> max(at_start(body), 0.0), b, 0.0, most_up)
+    down = variable!(_ -> max(-at_start(body), 0.0), b, 0.0, most_down)
+    vanish!(b, up - down - body)
+    return up, down
+end
+
+"The power into and out of storage device `u`. Unless relaxed, a binary allows only one of them."
+function variable_storage_modes(b::Builder, u::Int, output::AffExpr)
+    most_in, most_out = abs(b.net.unit.lower[1, u]), abs(b.net.unit.upper[1, u])
+    discharge, charge = variable_split(b, output, most_out, most_in)
+    charging = variable!(_ -> at_start(output) < 0.0, b, 0.0, 1.0; integer = !b.problem.relaxed)
+    nonnegative!(b, most_in * charging - charge)
+    nonnegative!(b, most_out * (1.0 - charging) - discharge)
+    return (; charge, discharge)
+end

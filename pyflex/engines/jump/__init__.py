@@ -1,0 +1,1 @@
+"""The bridge to the JuMP core in ``julia/``. Importing it does not start Julia."""
