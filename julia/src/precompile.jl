@@ -17,7 +17,8 @@ function workload()
     lines = (; tap = [1, 0, 0], charging = fill(0.01im, 3))
     branch = (; lines..., limits..., leader = [1, 2, 2])
     feeder = Examples.network([(1, 2), (2, 3), (2, 3)]; branch, shared...)
-    ring = Examples.network([(1, 2), (2, 3), (1, 3)]; branch = (; lines..., switch = [0, 1, 2]), shared...)
+    branch = (; lines..., switch = [0, 1, 2])
+    ring = Examples.network([(1, 2), (2, 3), (1, 3)]; branch, shared...)
 
     linear = [(1.0, kind => 1) for kind in ("cost", "losses", "current_squared", "position")]
     quadratic = [(1.0, "interface_q" => 0, "interface_q" => 0), (1.0, "charge" => 1)]

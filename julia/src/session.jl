@@ -41,7 +41,7 @@ function solve!(session::Session, batch::Batch, @nospecialize(poll = Returns(not
     carried = false
     for n in eachindex(results.status)
         poll()
-        # Only Ipopt gains from staying attached, and the others keep state from their last solve.
+        # Only Ipopt is sure to take new bounds in place. The others get the stored model again.
         options.solver == "ipopt" || MOI.Utilities.reset_optimizer(model)
         update!(model, session.terms, batch, n)
         carried || start_from_guess!(session, batch, batch.chained ? 1 : n)
@@ -102,7 +102,7 @@ end
 
 function record!(results::Results, n::Int, session::Session)
     (; problem, model, grids, terms) = session
-    verdict = Verdict(model, problem, session.options.solver)
+    verdict = Verdict(model, problem, session.options)
     results.status[n], results.stopped[n] = verdict.status, verdict.stopped
     results.iterations[n], results.bound[n] = verdict.iterations, verdict.bound
     verdict.status == SOLVED || return

@@ -19,7 +19,7 @@ const IPOPT_OPTIONS = Pair{String,Any}[
     "warm_start_mult_bound_push" => 1e-6,
 ]
 
-const INSTEAD = "solver='juniper' takes the same problems, as does engine='native' with solver='scip'."
+const INSTEAD = "solver='juniper' takes the same problems, as does engine='native'."
 
 "An empty model on the solver that `options` names. `gurobi` is Gurobi.jl's `Optimizer`."
 function solver_model(options::Options, gurobi)
@@ -78,10 +78,10 @@ function gurobi_model(options::Options, optimizer)
     return model
 end
 
-"Gurobi gets linear and quadratic rows only. Exact exponential loads are the one exception to those."
+"Gurobi gets linear and quadratic rows only. Only exact exponential loads need others."
 function require_quadratic(model::Model)
     any(F == NonlinearExpr for (F, _) in list_of_constraint_types(model)) || return
-    throw(Refusal("solver='gurobi' cannot take exact exponential loads under engine='jump'. $INSTEAD"))
+    throw(Refusal("solver='gurobi' cannot take exact exponential loads here. $INSTEAD"))
 end
 
 "Tell Ipopt whether its start is near the solution. If so, a small barrier keeps it there."
@@ -99,8 +99,8 @@ struct Verdict
     bound::Float64
 end
 
-function Verdict(model::Model, problem::Problem, solver::String)
-    code = termination_status(model)
+function Verdict(model::Model, problem::Problem, options::Options)
+    code, solver = termination_status(model), options.solver
     stopped = code == TIME_LIMIT
     converged = code in (OPTIMAL, ALMOST_OPTIMAL, LOCALLY_SOLVED, ALMOST_LOCALLY_SOLVED)
     if solver == "ipopt"
@@ -108,8 +108,11 @@ function Verdict(model::Model, problem::Problem, solver::String)
         found = converged || (stopped && problem.formulation in ("acr", "distflow"))
         iterations, bound = barrier_iterations(model), NaN
     elseif solver == "juniper"
-        # Its bound rests on local optima, and so proves nothing.
+        # Juniper drops a node that Ipopt had no time for, and may then call its search complete.
+        stopped |= solve_time(model) >= options.time_limit
+        converged |= code == OBJECTIVE_LIMIT  # its word for having closed the gap
         found = (converged || stopped) && isfinite(objective_value(model))
+        # Its bound rests on local optima, and so proves nothing.
         iterations, bound = found ? juniper_nodes(unsafe_backend(model).inner) : 0, NaN
     else
         found = (converged || stopped) && has_values(model)
@@ -117,8 +120,8 @@ function Verdict(model::Model, problem::Problem, solver::String)
         # A convex problem has no tree, and its optimum is its own bound.
         bound = optional(objective_bound, model, code == OPTIMAL ? objective_value(model) : NaN)
     end
-    status = found ? SOLVED : code in (INFEASIBLE, LOCALLY_INFEASIBLE) ? UNSOLVABLE : FAILED
-    return Verdict(status, stopped, iterations, bound)
+    infeasible = !stopped && code in (INFEASIBLE, LOCALLY_INFEASIBLE)
+    return Verdict(found ? SOLVED : infeasible ? UNSOLVABLE : FAILED, stopped, iterations, bound)
 end
 
 # Juniper has no attribute for this, and sets the field only after a tree search.

@@ -39,7 +39,7 @@ function Stepped(b::Builder, d::Int, squared_voltages::Vector{AffExpr})
         return Stepped(w, product, nothing)
     end
 
-    # Bolfek and Capuder (34) to (40): a binary for each position, and the chosen one takes all of w.
+    # Bolfek and Capuder (34) to (40): a binary for each position. The chosen one takes all of w.
     chosen = [variable!(_ -> k == present, b, 0.0, 1.0; integer = true) for k in choices]
     shares = [variable!(_ -> at_start(x) * at_start(w), b, 0.0, w_high) for x in chosen]
     for (x, share) in zip(chosen, shares)

@@ -13,7 +13,8 @@ function Row(study::Study, quantities::Vector{AffExpr}, terms::Vector{Int})
     if all(t -> study.right[t] == 0, terms)
         return Row(terms, AffExpr[factor(study.left[t]) for t in terms], unset)
     end
-    return Row(terms, QuadExpr[factor(study.left[t]) * factor(study.right[t]) for t in terms], unset)
+    products = QuadExpr[factor(study.left[t]) * factor(study.right[t]) for t in terms]
+    return Row(terms, products, unset)
 end
 
 "Take the coefficients of solve `n`, and return whether they are new."

@@ -24,8 +24,7 @@ function constraint_topology(b::Builder, states::Vector{AffExpr})
     closed = AffExpr[s == 0 ? one(AffExpr) : states[s] for s in branch.switch]
     switching = b.problem.switching
     if switching === nothing
-        feeds = AffExpr[AffExpr(Float64(fed == (side == 1))) for side in 1:2, fed in branch.fed_from]
-        return Topology(closed, feeds)
+        return Topology(closed, AffExpr.(Float64[branch.fed_from'; .!branch.fed_from']))
     end
     feeds = switching.radial ? constraint_one_parent(b, closed) : [x for _ in 1:2, x in closed]
     constraint_connected(b, feeds)

@@ -95,7 +95,7 @@ def gurobi_optimizer() -> Any:
 @cache
 def _load() -> Any:
     """PyflexCore, or why it failed to load. Julia cannot be started twice in one process."""
-    if "juliacall" not in sys.modules:
+    if sys.modules.get("juliacall") is None:  # else the caller has chosen a project already
         _require_packages(_project(resolve=True))
     try:
         import juliacall

@@ -1,0 +1,23 @@
+using PyflexCore
+using PyflexCore: MOI, Options, Refusal, Session, Switching, solve!
+using PyflexCore: FAILED, SOLVED, UNSOLVABLE
+using PyflexCore.Examples: network, pose, solved
+using Test
+
+const EXACT = ("acr", "distflow")
+const FORMULATIONS = (EXACT..., "soc", "lindistflow")
+const P, Q = "interface_p" => 0, "interface_q" => 0
+const BOX = (lower = -ones(2, 1), upper = ones(2, 1))
+
+"The voltage and the import of a load `s` behind `z`, from the quadratic equation in |V|²."
+function two_bus_flow(z, s; source = 1.0)
+    half = source^2 / 2 - real(conj(z) * s)
+    w = half + sqrt(half^2 - abs2(z * s))
+    return (voltage = sqrt(w), supplied = s + z * abs2(s) / w)
+end
+
+@testset "PyflexCore" begin
+    include("by_hand.jl")
+    include("enumeration.jl")
+    include("sessions.jl")
+end
