@@ -44,15 +44,19 @@ def textbook_flow(net, outputs, start):
     buses = net.buses
     at = {bus: k for k, bus in enumerate(buses.index)}
     y = np.diag(buses["g_shunt_mw"] + 1j * buses["b_shunt_mvar"])
+    taps = {d.branch: 1 + d.position * d.step for d in net.stepped if hasattr(d, "branch")}
+    for bank in (device for device in net.stepped if hasattr(device, "bus")):
+        y[at[bank.bus], at[bank.bus]] += 1j * bank.position * bank.step_mvar
     for b in net.branches.query("closed").itertuples():
         series, half = 1 / complex(b.r_pu, b.x_pu), complex(b.g_pu, b.b_pu) / 2
-        tap = b.ratio * np.exp(1j * np.radians(b.shift_deg))
+        tap = b.ratio * taps.get(b.Index, 1) * np.exp(1j * np.radians(b.shift_deg))
         ends = np.ix_(*[[at[b.from_bus], at[b.to_bus]]] * 2)
         y[ends] += [
             [(series + half) / abs(tap) ** 2, -series / tap.conj()],
             [-series / tap, series + half],
         ]
-    power = -(buses["p_load_mw"] + 1j * buses["q_load_mvar"]).to_numpy()
+    power = np.zeros(len(buses), dtype=complex)
+    p_load, q_load = buses[["p_load_mw", "q_load_mvar"]].to_numpy().T
     for unit, output in zip(net.units, outputs, strict=True):
         power[at[unit.bus]] += output
     free, size = ~buses["reference"].to_numpy(), np.abs(np.diag(y))
@@ -60,7 +64,8 @@ def textbook_flow(net, outputs, start):
 
     def needed(x):
         voltage[free] = np.ascontiguousarray(x).view(complex)
-        return voltage * (y @ voltage).conj() - power
+        p_share, q_share = (abs(voltage) ** n for n in net.load_exponents)
+        return voltage * (y @ voltage).conj() - power + p_load * p_share + 1j * q_load * q_share
 
     found = root(
         lambda x: (needed(x) / size)[free].view(float), voltage[free].view(float), tol=1e-14

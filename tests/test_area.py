@@ -218,3 +218,26 @@ def test_infeasibility_is_explained(net, message):
 def test_faulty_arguments(options, message):
     with pytest.raises(pyflex.ArgumentError, match=message):
         pyflex.area(study("feeder33"), **options)
+
+
+def test_a_vertical_line_by_slices():
+    area = pyflex.area(two_buses(Unit("u", 1, (0, 0), (-1, 1))), method="slices")
+    assert area.q_range_mvar == pytest.approx((-1, 1))
+
+
+def test_rays_refuse_a_curve():
+    with pytest.raises(pyflex.ArgumentError, match="too thin or bent"):
+        pyflex.area(two_buses(Unit("u", 2, (-2, 2)), z=0.05 + 0.1j), method="rays")
+
+
+def test_an_endless_area_is_refused():
+    with pytest.raises(pyflex.ArgumentError, match="no end: unit 'u'"):
+        pyflex.area(two_buses(Unit("u", 1, (0, math.inf))))
+
+
+def test_units_with_only_reactive_power_leave_no_notch():
+    units = [Unit(f"u{bus}", bus, (0, 0), (-1, 1)) for bus in (18, 25, 33)]
+    net = pyflex.read_network("case33bw").add(units)
+    flow = pyflex.power_flow(net, {"u18": (0, -0.111), "u25": (0, -0.8315), "u33": (0, -0.3354)})
+    assert flow.violations.empty
+    assert pyflex.area(net).contains(flow.p_mw, flow.q_mvar)

@@ -92,3 +92,16 @@ def test_ipopt_prints_only_when_asked(capfd):
     assert capfd.readouterr() == ("", "")
     pyflex.dispatch(study("feeder33"), 3.0, 2.0, engine="native", verbose=True)
     assert "Optimal Solution Found" in capfd.readouterr().out
+
+
+def test_a_huge_unit_does_not_loosen_the_check():
+    units = Unit("grid", 1, (0, 1e6), p_cost=1000), Unit("u", 18, (-0.5, 0.5), (-0.5, 0.5))
+    net = pyflex.read_network("case33bw").add(units)
+    assert not pyflex.dispatch(net, 3.5, 2.965).feasible
+    assert pyflex.power_flow(net, {"u": (0.5001, 0)}).violations["limit"].tolist() == ["p_max"]
+
+
+def test_a_collapsed_voltage_is_pointed_out():
+    net = two_buses(Unit("u", 2, (-20, 20), (-20, 20)), z=0.01 + 0.02j)
+    with pytest.warns(pyflex.PyflexWarning, match="bus 2 .* voltage collapse"):
+        pyflex.dispatch(net, 25, 45)

@@ -73,3 +73,12 @@ def test_ctrl_c_stops_a_sweep(tmp_path, engine, name, step, workers):
         finally:
             process.kill()
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_fresh_and_cached_code_agree_exactly(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    code = (
+        "import pyflex, tests.cases as c; print(pyflex.area(c.study('feeder33')).polygon.wkb_hex)"
+    )
+    assert python(code) == python(code)

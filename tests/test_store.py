@@ -23,6 +23,15 @@ def awkward_network():
         Unit(".", 7, (-1, 1), (-1, 1), p_cost=(1, 2), q_set_mvar=0.1),
     ]
     net = pyflex.Network(buses, lines, {"bus": ["7"], "p_mw": 0.1}, units, name="Å", notes=["n"])
+    net = (
+        net.with_load_model(1.1, 3)
+        .with_hours(0.5)
+        .add(
+            pyflex.Storage("b", 7, 0.1, 0.2, efficiency=0.9, soc=(0.1, 0.9), cyclic=True),
+            pyflex.TapChanger("type", (7, "Grid/1"), (0, 1), 0.001, position=1),
+            pyflex.CapacitorBank("a/keys", "7", 1, 0.01),
+        )
+    )
     return net.with_limits(v_pu=(0.985, 1.05)).with_interface("Grid/1")
 
 
@@ -33,6 +42,7 @@ def awkward_network():
         pyflex.area,
         lambda net: pyflex.area(net, method="rays"),
         lambda net: pyflex.dispatch(net, 9.0, 1.0),
+        lambda net: pyflex.dispatch(net, 9.0, 1.0, formulation="lindistflow", integers="fixed"),
         lambda net: pyflex.sweep(net, 0.1),
         lambda net: pyflex.sweep(net, points=[(99, 0)], time_limit_s=5),
     ],

@@ -96,3 +96,18 @@ def test_chunks_hold_each_point_once(points, most):
     chunks = chunk_points(np.array(points, dtype=complex), most)
     assert sorted(row for chunk in chunks for row in chunk) == list(range(len(points)))
     assert all(0 < len(chunk) <= most for chunk in chunks)
+
+
+@pytest.mark.parametrize("name", ["feeder33", "feeder141"])
+def test_the_vertices_of_the_area_are_feasible(name):
+    assert (
+        pyflex.sweep(study(name), points=pyflex.area(study(name)).boundary).points["feasible"].all()
+    )
+
+
+def test_a_point_reached_through_losses_is_not_overpriced():
+    """Without Q, the units steer it by where they cause losses. One unit alone costs 2 × 18."""
+    units = [pyflex.Unit(f"u{bus}", bus, (0, 2), p_cost=bus) for bus in (18, 22, 25, 33)]
+    net = pyflex.read_network("case33bw").add(units)
+    flow = pyflex.power_flow(net, {"u18": (2, 0)})
+    assert pyflex.sweep(net, points=[(flow.p_mw, flow.q_mvar)]).points["cost"][0] <= 36 * 1.0005

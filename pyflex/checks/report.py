@@ -56,6 +56,11 @@ def branch_table(check: Check, state: States) -> pd.DataFrame:
     )
 
 
+def violation_frame(rows: list[Any]) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=_COLUMNS, dtype=object)
+    return table.astype({"value": float, "bound": float, "excess": float})
+
+
 def violation_table(check: Check, state: States) -> pd.DataFrame:
     """The limits that a single state breaks, the worst first."""
     return _limit_table(check, state, binding=False)
@@ -126,9 +131,7 @@ def _limit_table(check: Check, state: States, *, binding: bool) -> pd.DataFrame:
             value, bound = factor * limit.value[0, k], factor * limit.bound[k]
             row = (limit.element, names[limit.element][k], limit.name, value, bound)
             ranked.append((0.0 if binding else -excess[k], (*row, abs(value - bound), unit)))
-    rows = [row for _, row in sorted(ranked, key=lambda pair: pair[0])]
-    table = pd.DataFrame(rows, columns=_COLUMNS, dtype=object)
-    table = table.astype({"value": float, "bound": float, "excess": float})
+    table = violation_frame([row for _, row in sorted(ranked, key=lambda pair: pair[0])])
     return table.drop(columns="excess") if binding else table
 
 

@@ -46,6 +46,7 @@ def demo(
     overwrite: Overwrite = False,
 ) -> None:
     """Map 25,000 operating points of a built-in 33-bus feeder with four units."""
+    print("The first run after an install also compiles, for about half a minute.", flush=True)
     run_sweep(
         demo_network(), output / "feeder33.h5", plots=True, step_mva=0.025, overwrite=overwrite
     )
@@ -79,7 +80,12 @@ def sweep(
     decimal: Annotated[
         str | None, typer.Option(help="The units file's decimal mark, if asked for.")
     ] = None,
-    engine: Annotated[str, typer.Option(help="auto or native.")] = "auto",
+    engine: Annotated[str, typer.Option(help="auto, native or jump.")] = "auto",
+    formulation: Annotated[str, typer.Option(help="acr, distflow, soc or lindistflow.")] = "acr",
+    solver: Annotated[str | None, typer.Option(help="ipopt, scip, gurobi or juniper.")] = None,
+    time_limit_s: Annotated[
+        float | None, typer.Option(help="For each solve of a general solver.")
+    ] = None,
     workers: Annotated[int | None, typer.Option(help="Cores to use; all by default.")] = None,
     plots: Annotated[bool, typer.Option(help="Save pictures beside the result.")] = True,
     overwrite: Overwrite = False,
@@ -89,8 +95,23 @@ def sweep(
     net = network_from_options(
         network, units, encoding, decimal, flexible_generators, opened or [], closed or [], v_pu
     )
-    options = {"engine": engine, "workers": workers, "overwrite": overwrite, "verbose": verbose}
+    options: dict[str, object] = {
+        "engine": engine,
+        "workers": workers,
+        "overwrite": overwrite,
+        "verbose": verbose,
+    }
+    options |= {"formulation": formulation, "solver": solver, "time_limit_s": time_limit_s}
     run_sweep(net, output, plots=plots, step_mva=step, **options)
+
+
+@app.command()
+def doctor() -> None:
+    """List the engines and solvers that work here. Nothing is downloaded."""
+    from pyflex.cli.doctor import diagnose
+
+    for line in diagnose():
+        print(line, flush=True)
 
 
 def main() -> None:

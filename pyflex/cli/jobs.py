@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -54,16 +55,22 @@ def _branch(net: Network, text: str) -> BranchName:
 
 
 def run_sweep(net: Network, output: Path, *, plots: bool, **options: Any) -> None:
-    result = pyflex.sweep(net, store=output, **options)
+    try:
+        result = pyflex.sweep(net, store=output, **options)
+    except pyflex.StoreError as error:
+        if error.result is None:
+            raise
+        spare = error.result.save(Path(tempfile.mkdtemp(prefix="pyflex-")) / output.name)
+        raise pyflex.StoreError(f"{error} The new result is kept in {spare}.") from None
     area, points = result.union_area, result.points
     lines = {
         "Network": f"{net.name}, {len(net.buses)} buses, {len(net.dispatchable)} units",
         "Area": f"{area.area_mva2:.5g} MVA^2",
         "P": "{:.5g} to {:.5g} MW".format(*area.p_range_mw),
         "Q": "{:.5g} to {:.5g} MVAr".format(*area.q_range_mvar),
-        "Points": f"{points['feasible'].sum():,} feasible and checked, "
-        f"{(points['status'] == 'infeasible').sum():,} infeasible, "
-        f"{(points['status'] == 'failed').sum():,} failed",
+        "Points": ", ".join(
+            f"{n:,} {status}" for status, n in points["status"].value_counts().items()
+        ),
         "Time": f"{result.seconds:.2f} s, {result.fallback_share:.2%} on a general solver",
         "Result": str(output),
     }

@@ -34,6 +34,8 @@ from pyflex.engines.expression import Expression, Quantity, as_expression
 from pyflex.network import Network
 from pyflex.network.state import States
 
+EXACT = ("acr", "distflow")  # the formulations that are the true AC physics
+
 
 class Constraint(NamedTuple):
     """``lower <= body <= upper``. The bounds may hold parameters, but no quantities."""
@@ -84,8 +86,7 @@ class Problem:
 
     @property
     def exact(self) -> bool:
-        """Whether the formulation is the true AC physics."""
-        return self.formulation in ("acr", "distflow")
+        return self.formulation in EXACT
 
     def quantities(self) -> set[Quantity]:
         """Every quantity that the objective and the constraints name."""

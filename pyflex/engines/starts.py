@@ -13,10 +13,10 @@ from pyflex.network.state import States
 
 
 def corner_starts(net: Network, count: int, seed: int = 0) -> Complexes:
-    """Seeded random corners of the units' ranges, where concave problems have their optima."""
+    """Seeded random mixes of bounds and set points, where concave problems have their optima."""
     unit, reach = net.arrays.unit, unit_reach(net.arrays)
-    sides = np.random.default_rng(seed).choice([-1.0, 1.0], size=(count, 2, len(reach)))
-    corners = np.clip(sides * reach, *unit.box())
+    sides = np.random.default_rng(seed).choice([-1, -1, 0, 1, 1], size=(count, 2, len(reach)))
+    corners = np.clip(np.where(sides, sides * reach, unit.set_point), *unit.box())
     return np.asarray(corners[:, 0] + 1j * corners[:, 1])
 
 

@@ -36,4 +36,8 @@ def unit_reach(arrays: Arrays) -> Floats:
 def power_scale(arrays: Arrays) -> float:
     """A typical flow in MVA. It follows from the physics, not from a file's base power."""
     fixed = np.abs(arrays.bus.injection).sum() + np.abs(arrays.bus.shunt).sum()
-    return float(max(fixed, unit_reach(arrays).sum()) / 4.0) or 1.0
+    reach = np.sort(unit_reach(arrays))
+    reach = reach[reach > 0.0]
+    # One unit that stands for "unlimited" must not coarsen the tolerances of all the others.
+    ordinary = max(fixed, reach[(len(reach) - 1) // 2]) if len(reach) else 0.0
+    return float(max(fixed, min(reach.sum(), 20.0 * ordinary)) / 4.0) or 1.0

@@ -37,7 +37,8 @@ def plot_cost(sweep: Sweep, ax: Axes | None) -> Figure:
         ax.plot(failed["p_mw"], failed["q_mvar"], "+", color=RED, ms=4, label="Solver failed")
     draw_start(ax, sweep.union_area, RED)
     label_plane(ax, sweep.union_area)
-    figure.colorbar(shown, ax=ax, label="Cost of flexibility (per hour)")
+    if np.isfinite(cost).any():
+        figure.colorbar(shown, ax=ax, label="Cost of flexibility (per hour)")
     ax.set_title(plain(sweep.network.name))
     add_legend(ax, below=own)
     return figure
@@ -96,7 +97,10 @@ def _draw_values(ax: Axes, sweep: Sweep, values: Floats, **colours: Any) -> Any:
     ax.use_sticky_edges = False
     draw_outline(ax, sweep.union_area.polygon, "black", fill=0.0, width=0.8)
     if raster := _raster(sweep, values):
-        return ax.pcolormesh(*raster, shading="nearest", rasterized=True, **colours)
+        mesh = ax.pcolormesh(*raster, shading="nearest", rasterized=True, **colours)
+        if len(ax.patches) == 1:  # cells on the rim would stick out
+            mesh.set_clip_path(ax.patches[0])
+        return mesh
     p, q = sweep.points["p_mw"], sweep.points["q_mvar"]
     size = float(np.clip(3e4 / max(len(p), 1), 1.0, 30.0))
     return ax.scatter(p, q, c=values, s=size, linewidths=0, rasterized=True, zorder=3, **colours)

@@ -42,6 +42,10 @@ def plot_power_flow(flow: PowerFlow) -> Figure:
     bottom.bar(np.arange(len(branches)), height, color=colours)
     bottom.set(xlabel="Branch", ylabel=label)
     _name_ticks(bottom, branches.index)
+    top.plot([], [], "o", color=BLUE, label="Within its limits")
+    top.plot([], [], "o", color=RED, label="Violation")
+    top.plot([], [], "--", color=GREY, linewidth=0.8, label="Limit")
+    add_legend(top, below=True)
     return figure
 
 
@@ -59,7 +63,9 @@ def plot_dispatch(dispatch: Dispatch) -> Figure:
         ax.set_ylabel(f"Injected {label}")
     _name_ticks(axes[1], dispatch.units.index)
     point = f"{dispatch.p_mw:.4g} MW, {dispatch.q_mvar:.4g} MVAr"
-    reach = "" if dispatch.feasible else " (nearest reachable)"
+    reach = {"optimal": "", "infeasible": " (nearest reachable)"}.get(
+        dispatch.status, f" ({dispatch.status})"
+    )
     axes[0].set_title(f"{point}{reach} at {dispatch.cost:.5g} an hour")
     add_legend(axes[0], below=True)
     return figure

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pyflex.checks.report import violation_frame
 from pyflex.errors import listing
 from pyflex.results.base import FilePath, Result
+from pyflex.results.power_flow import PowerFlow
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,15 +25,22 @@ class Dispatch(Result):
     Attributes
     ----------
     feasible, status
-        Whether the request itself can be delivered: ``"optimal"`` or ``"infeasible"``.
+        Whether this dispatch is confirmed to deliver the request itself, and if not, why.
     p_mw, q_mvar
         The interface power that this dispatch delivers.
     cost
         Its cost per hour.
     units, buses, branches
         Tables by name, by bus and by label.
+    positions
+        Of the tap changers and banks, by name.
     binding
         The limits that this dispatch stands on.
+    bound, gap
+        From a global solver: a cost that no dispatch can beat, and the share between. Else NaN.
+    true_flow, cone_residual
+        Under an approximate formulation, the fields above are the model's claim. `true_flow` is
+        then the dispatch's real power flow, or None if it has none. `cone_residual` is in MVA².
     proof
         What the result establishes.
     """
@@ -48,7 +58,17 @@ class Dispatch(Result):
     buses: pd.DataFrame
     branches: pd.DataFrame
     binding: pd.DataFrame
+    positions: Mapping[str, float]
+    bound: float
+    gap: float
+    true_flow: PowerFlow | None
+    cone_residual: float
     proof: str
+
+    @property
+    def violations(self) -> pd.DataFrame:
+        """The limits that the dispatch really breaks. Only an approximation can have any."""
+        return violation_frame([]) if self.true_flow is None else self.true_flow.violations
 
     @property
     def distance_mva(self) -> float:
@@ -63,8 +83,14 @@ class Dispatch(Result):
 
     def __repr__(self) -> str:
         text = f"{self.p_mw:.5g} MW and {self.q_mvar:.5g} MVAr at a cost of {self.cost:.6g} an hour"
-        if not self.feasible:
+        if self.status == "infeasible":
             limits = (f"{r.element} {r.name} {r.limit}" for r in self.binding.itertuples())
             text = f"out of reach by {self.distance_mva:.3g} MVA; nearest is {text}"
             text += f"; bound by {listing(limits, 4)}" if len(self.binding) else ""
+        elif self.status != "optimal":
+            text += f"; {self.status}"
+        if self.true_flow is not None and self.status == "inexact":
+            true = self.true_flow
+            text += f", truly {true.p_mw:.5g} MW and {true.q_mvar:.5g} MVAr"
+            text += f" with {len(true.violations)} violations"
         return f"<Dispatch {self.network.name}: {text}>"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -25,6 +26,8 @@ class PowerFlow(Result):
         Active power lost in the branches.
     buses, branches, units
         Tables by bus, by label and by name.
+    positions
+        Of the tap changers and banks, by name.
     violations
         The limits that are broken, the worst first. Empty when all hold.
     """
@@ -37,6 +40,7 @@ class PowerFlow(Result):
     buses: pd.DataFrame
     branches: pd.DataFrame
     units: pd.DataFrame
+    positions: Mapping[str, float]
     violations: pd.DataFrame
 
     def plot(self, path: FilePath | None = None) -> Figure:

@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from pyflex.network import Network, Unit
+from pyflex.network import CapacitorBank, Network, Storage, TapChanger, Unit
 
-# The columns that hold each of a unit's arguments. NaN stands for None.
-_UNIT_COLUMNS = {
-    "bus": ("bus",),
+_DEVICE_TABLES = {"storage": Storage, "tap_changers": TapChanger, "capacitor_banks": CapacitorBank}
+# A device's field is a column of the same name, or two if it is a pair. NaN stands for None.
+_PAIRS = {
     "p_mw": ("p_min_mw", "p_max_mw"),
     "q_mvar": ("q_min_mvar", "q_max_mvar"),
-    "s_mva": ("s_mva",),
-    "min_power_factor": ("min_power_factor",),
-    "p_set_mw": ("p_set_mw",),
-    "q_set_mvar": ("q_set_mvar",),
     "p_cost": ("p_cost_down", "p_cost_up"),
     "q_cost": ("q_cost_down", "q_cost_up"),
     "ramp_mw": ("ramp_down_mw", "ramp_up_mw"),
+    "soc": ("soc_min", "soc_max"),
+    "positions": ("lowest", "highest"),
 }
 
 
@@ -33,7 +32,11 @@ def network_parts(net: Network) -> dict[str, Any]:
         "buses": net.buses,
         "branches": net.branches,
         "generators": net.generators,
-        "units": _unit_table(net.units),
+        "units": _table(Unit, net.units),
+        **{key: _table(kind, net.devices) for key, kind in _DEVICE_TABLES.items()},
+        "p_exponent": net.load_exponents[0],
+        "q_exponent": net.load_exponents[1],
+        "hours": net.hours,
     }
 
 
@@ -42,30 +45,40 @@ def network_from_parts(parts: Mapping[str, Any]) -> Network:
         parts["buses"],
         parts["branches"],
         parts["generators"],
-        [_unit(name, row) for name, row in parts["units"].to_dict("index").items()],
+        _devices(Unit, parts["units"]),
+        devices=[d for key, kind in _DEVICE_TABLES.items() for d in _devices(kind, parts[key])],
+        load_exponents=(parts["p_exponent"], parts["q_exponent"]),
+        hours=parts["hours"],
         name=parts["name"],
         interface=parts["interface"],
         notes=parts["notes"]["note"],
     )
 
 
-def _unit_table(units: Sequence[Unit]) -> pd.DataFrame:
+def _columns(kind: Any) -> dict[str, tuple[str, ...]]:
+    names = [field.name for field in dataclasses.fields(kind) if field.name != "name"]
+    return {name: _PAIRS.get(name, (name,)) for name in names}
+
+
+def _table(kind: Any, devices: Sequence[Any]) -> pd.DataFrame:
+    chosen = [device for device in devices if isinstance(device, kind)]
     columns: dict[str, list[Any]] = {}
-    for argument, names in _UNIT_COLUMNS.items():
-        values = [getattr(unit, argument) for unit in units]
+    for field, names in _columns(kind).items():
+        values = [getattr(device, field) for device in chosen]
         for k, name in enumerate(names):
             columns[name] = [
                 math.nan if v is None else v[k] if len(names) > 1 else v for v in values
             ]
-    return pd.DataFrame(
-        columns, index=pd.Index([unit.name for unit in units], name="name", dtype=str)
-    )
+    index = pd.Index([device.name for device in chosen], name="name", dtype=str)
+    return pd.DataFrame(columns, index=index)
 
 
-def _unit(name: str, row: Mapping[str, Any]) -> Unit:
-    arguments: dict[str, Any] = {
-        argument: row[names[0]] if len(names) == 1 else tuple(row[column] for column in names)
-        for argument, names in _UNIT_COLUMNS.items()
-        if not pd.isna(row[names[0]])
-    }
-    return Unit(name, **arguments)
+def _devices(kind: Any, table: pd.DataFrame) -> list[Any]:
+    def arguments(row: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            field: row[names[0]] if len(names) == 1 else tuple(row[name] for name in names)
+            for field, names in _columns(kind).items()
+            if not pd.isna(row.get(names[0]))
+        }
+
+    return [kind(name, **arguments(row)) for name, row in table.to_dict("index").items()]

@@ -38,15 +38,16 @@ def write_tree(group: h5py.Group, value: Any, written: dict[int, h5py.Group]) ->
     else:
         kind, parts = "mapping", dict(value)
     group.attrs["type"], group.attrs["keys"] = kind, json.dumps(list(parts))
-    for key, part in parts.items():
+    for name, part in parts.items():
+        key = _key(name)
         if part is None:
             group.attrs[key] = h5py.Empty("f8")
         elif isinstance(part, str | int | float | np.generic):
             group.attrs[key] = part
         elif id(part) in written:
-            group[member_name(key)] = written[id(part)]
+            group[key] = written[id(part)]
         else:
-            write_tree(group.create_group(member_name(key)), part, written)
+            write_tree(group.create_group(key), part, written)
 
 
 def read_tree(group: h5py.Group, read: dict[h5py.Group, Network]) -> Any:
@@ -57,16 +58,21 @@ def read_tree(group: h5py.Group, read: dict[h5py.Group, Network]) -> Any:
         return shapely.from_wkb(group["wkb"][()].tobytes())
     if group in read:
         return read[group]
-    parts = {key: _part(group, key, read) for key in json.loads(group.attrs["keys"])}
+    parts = {name: _part(group, _key(name), read) for name in json.loads(group.attrs["keys"])}
     if kind == "network":
         read[group] = network_from_parts(parts)
         return read[group]
     return parts if kind == "mapping" else Result.kinds[kind](**parts)
 
 
+def _key(name: str) -> str:
+    """A user's name must not take the place of the format's own attributes."""
+    return f"%{ord(name[0]):02X}{name[1:]}" if name in ("type", "keys") else member_name(name)
+
+
 def _part(group: h5py.Group, key: str, read: dict[h5py.Group, Network]) -> Any:
-    if member_name(key) in group:
-        return read_tree(group[member_name(key)], read)
+    if key in group:
+        return read_tree(group[key], read)
     value = group.attrs[key]
     if isinstance(value, h5py.Empty):
         return None

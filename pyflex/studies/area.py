@@ -13,18 +13,18 @@ from pyflex.engines.settings import Settings, require_choice, require_positive
 from pyflex.errors import ArgumentError, PyflexWarning
 from pyflex.network import Network
 from pyflex.results import Area
+from pyflex.studies import verdicts
 from pyflex.studies.arguments import require_count, require_network
 from pyflex.studies.boundary import samplings
 from pyflex.studies.boundary.table import boundary_table
 from pyflex.studies.boundary.trace import merge, trace_boundary
 from pyflex.studies.boundary.vertices import Outline
 from pyflex.studies.cases import convex_cases
-from pyflex.studies.diagnosis import explain_failure
+from pyflex.studies.diagnosis import explain_failure, require_bounded
 from pyflex.studies.interface import Interface
 from pyflex.studies.power_flow import flow_state
 
 TOLERANCE = 1e-3
-_VERTICES = "each vertex is a local optimum confirmed by the independent check; "
 _PROOFS = {
     "adaptive": "edges follow the boundary to the tolerance, and the inside was sampled",
     "directions": "the outline is convex, so it may hold points that cannot be reached",
@@ -54,6 +54,7 @@ def area(
     solver: str | None = None,
     time_limit_s: float | None = None,
     verbose: bool = False,
+    integers: str = "whole",
 ) -> Area:
     """The interface powers that the units can reach within every limit.
 
@@ -74,6 +75,9 @@ def area(
         The longest that a general solver may spend on one problem.
     verbose
         Show the general solver's own output.
+    integers
+        Whether tap and bank positions are ``"whole"`` numbers, ``"relaxed"`` to real ones, or
+        ``"fixed"`` where they stand.
 
     Raises
     ------
@@ -82,7 +86,7 @@ def area(
     """
     require_network(net)
     how = read_method(method, tolerance, samples, step_mva)
-    runner = Engine(Settings(engine, formulation, solver, time_limit_s, verbose))
+    runner = Engine(Settings(engine, formulation, solver, time_limit_s, verbose, integers))
     return find_area(net, convex_cases(net, runner), how)[0]
 
 
@@ -108,14 +112,15 @@ def read_method(
 
 
 def find_area(net: Network, cases: Sequence[Interface], how: Method) -> tuple[Area, Outline]:
+    require_bounded(net)
     engine = cases[0].engine
     state = flow_state(engine.check(net), net.arrays.unit.set_power)
     start = complex(math.nan, math.nan) if state is None else complex(state.interface[0])
     outlines = [found for case in cases if (found := _outline(case, how, start))]
     if not outlines:
-        raise explain_failure(net, cases)
+        raise explain_failure(net, engine.settings)
     outline = merge(outlines)
-    proof = _VERTICES + _PROOFS[how.method]
+    proof = f"each vertex is {verdicts.proof(cases[0])}; {_PROOFS[how.method]}"
     if outline.unresolved:
         doubt = f"the solver gave no verdict at {outline.unresolved} places"
         warnings.warn(f"The area of {net.name} is uncertain: {doubt}.", PyflexWarning, stacklevel=3)

@@ -4,25 +4,43 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from pyflex.engines.engine import Engine
-from pyflex.engines.problem import Solutions
+from pyflex.engines.problem import Solutions, Status
 from pyflex.engines.search import keep_better
 from pyflex.errors import ArgumentError, listing
 from pyflex.network import Network
 from pyflex.studies.interface import Interface
 
 _MOST_TWO_SIDED = 6
+_MOST_SETTINGS = 256
 
 
 def convex_cases(net: Network, engine: Engine) -> list[Interface]:
+    """The cases to solve. By default, the tracker takes each setting of a few devices in turn."""
+    nets, settings = _wings(net), engine.settings
+    ranges = [range(device.positions[0], device.positions[1] + 1) for device in net.stepped]
+    choice = (settings.engine, settings.solver, settings.formulation, settings.integers)
+    few = len(nets) * math.prod(map(len, ranges)) <= _MOST_SETTINGS
+    if not (ranges and few and choice == ("auto", None, "acr", "whole")):
+        return [Interface(wing, engine) for wing in nets]
+    names = [device.name for device in net.stepped]
+    return [
+        Interface(wing.with_positions(dict(zip(names, positions, strict=True))), engine, "fixed")
+        for wing in nets
+        for positions in itertools.product(*ranges)
+    ]
+
+
+def _wings(net: Network) -> list[Network]:
     """A power-factor limit on both signs of P is a bow tie. A case takes one wing of each."""
     ranges = [unit.p_ranges() for unit in net.units]
     if all(wings == [unit.p_mw] for unit, wings in zip(net.units, ranges, strict=True)):
-        return [Interface(net, engine)]
+        return [net]
     split = [unit.name for unit, wings in zip(net.units, ranges, strict=True) if len(wings) > 1]
     if len(split) > _MOST_TWO_SIDED:
         raise ArgumentError(
@@ -33,7 +51,7 @@ def convex_cases(net: Network, engine: Engine) -> list[Interface]:
     cases = []
     for wings in itertools.product(*ranges):
         units = (dataclasses.replace(u, p_mw=p) for u, p in zip(net.units, wings, strict=True))
-        cases.append(Interface(net.with_units(units), engine))
+        cases.append(net.with_units(units))
     return cases
 
 
@@ -44,6 +62,8 @@ def best_of(cases: Sequence[Interface], solve: Callable[[Interface], Solutions])
         other = solve(case)
         # "Infeasible" needs every case to say so.
         verdict = np.maximum(best.status, other.status)
+        bounds = [np.where(s.status == Status.INFEASIBLE, np.inf, s.bound) for s in (best, other)]
         keep_better(best, np.arange(len(best.status)), other)
+        best.bound[:] = np.where(np.isnan(best.bound), np.nan, np.minimum(*bounds))
         best.status[~best.solved] = verdict[~best.solved]
     return best

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -12,9 +12,13 @@ import shapely
 from pyflex._types import Bools, Complexes, Ints
 from pyflex.engines.problem import Solutions, Status
 from pyflex.engines.search import keep_better
+from pyflex.engines.solvers import GLOBAL
+from pyflex.network import Network
+from pyflex.studies import verdicts
 from pyflex.studies.boundary.vertices import Outline, outputs_of, points_of
 from pyflex.studies.cases import best_of
 from pyflex.studies.interface import Interface
+from pyflex.studies.outputs import dispatch_columns
 
 _CELLS = 32  # along the area's diagonal
 _RIM = 0.004  # its width, as a share of the diagonal
@@ -29,12 +33,6 @@ class Requests(NamedTuple):
 
     def take(self, rows: Ints) -> Requests:
         return Requests(self.points[rows], self.rim[rows], self.deep[rows])
-
-
-class Answers(NamedTuple):
-    status: Ints
-    unit_power: Complexes
-    tracked: Bools
 
 
 def locate(points: Complexes, outline: Outline) -> tuple[Ints, Requests]:
@@ -62,26 +60,48 @@ def _diagonal(outline: Outline) -> float:
 class CostMap:
     """Solves one chunk at each call. The outline tells it where to restart near the boundary."""
 
-    def __init__(self, cases: Sequence[Interface], outline: Outline) -> None:
+    def __init__(self, net: Network, cases: Sequence[Interface], outline: Outline) -> None:
+        self._net = net
         self._cases, self._cell = cases, _diagonal(outline) / _CELLS
         self._vertices, self._outputs = points_of(outline.vertices), outputs_of(outline.vertices)
         self.tracked = cases[0].tracked
 
     def chunk_size(self) -> int:
         """About a tenth of a second on the tracker, or a second on a general solver."""
-        net = self._cases[0].net
-        effort = len(net.arrays.bus.shunt) * (1.0 + len(net.dispatchable) / 8.0) * len(self._cases)
+        buses, units = len(self._net.arrays.bus.shunt), len(self._net.dispatchable)
+        effort = buses * (1.0 + units / 8.0) * len(self._cases)
         return int(np.clip(2e5 / effort, 128, 4096)) if self.tracked else 128
 
-    def __call__(self, requests: Requests) -> Answers:
+    def __call__(self, requests: Requests) -> tuple[dict[str, Any], int]:
+        """The chunk's columns, and how many of its points went to a general solver."""
         points, explore = requests.points, self._probes(requests)
         found = best_of(self._cases, lambda case: case.cheapest(points, explore=explore))
+        if self._cases[0].solver in GLOBAL:  # its verdicts do not depend on a start
+            return self._columns(found), len(points)
         self._retry_from_boundary(points, found)
         # Well inside the area, "infeasible" is a surprise that a general solver must confirm.
         rows = np.flatnonzero(requests.deep & (found.status == Status.INFEASIBLE))
         found.put(rows, best_of(self._cases, lambda c: c.cheapest(points[rows], thorough=True)))
-        power = np.where(found.solved[:, None], found.states[0].unit_power, complex(np.nan, np.nan))
-        return Answers(found.status, power, found.tracked)
+        return self._columns(found), int((~found.tracked).sum())
+
+    def outside(self) -> dict[str, Any]:
+        """The columns of one point that is not worth solving."""
+        found = Solutions.blank(self._cases[0].cost_problem, 1)
+        found.status[:] = Status.INFEASIBLE
+        return self._columns(found)
+
+    def _columns(self, found: Solutions) -> dict[str, Any]:
+        case, states, status = self._cases[0], found.states[0], verdicts.statuses(found)
+        states.unit_power[~found.solved] = complex(np.nan, np.nan)
+        states.positions[~found.solved] = np.nan
+        cost = self._net.arrays.unit.costs(states.unit_power).sum(axis=1)
+        columns = {
+            "feasible": np.isin(status, verdicts.FEASIBLE),
+            "status": status,
+            "cost": np.where(found.solved, cost, np.nan),
+        }
+        evidence = verdicts.evidence_columns(case, case.engine.check(self._net), found)
+        return columns | dispatch_columns(self._net, states) | evidence
 
     def _probes(self, requests: Requests) -> Bools:
         """Where to seek other local optima: once in each cell of a lattice, and all along the rim,

@@ -1,53 +1,89 @@
-"""Why a network has no feasible dispatch."""
+"""Why a network has no sensible answer."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import dataclasses
+import warnings
 
 import numpy as np
 
 from pyflex.checks import report
+from pyflex.engines.engine import Engine
 from pyflex.engines.expression import quantity
-from pyflex.engines.problem import Batch, Problem, Solutions, Status
-from pyflex.errors import InfeasibleError, PyflexError, SolverError
+from pyflex.engines.problem import EXACT, Batch, Problem, Solutions, Status
+from pyflex.engines.settings import Settings
+from pyflex.errors import ArgumentError, InfeasibleError, PyflexError, PyflexWarning, SolverError
 from pyflex.network import Network
-from pyflex.studies.cases import best_of
+from pyflex.network.state import States
+from pyflex.studies.cases import best_of, convex_cases
 from pyflex.studies.interface import Interface
 
+_COLLAPSING_PU = 0.7
 
-def least_violation(cases: Sequence[Interface]) -> Solutions:
-    """The dispatch that breaks the network's limits least, summed over all of them."""
+
+def explain_failure(net: Network, settings: Settings) -> PyflexError:
+    """The error for a study that found no feasible point at all.
+
+    It rests on the dispatch that breaks the limits least, in the exact physics on Ipopt. What
+    cannot be met with relaxed positions cannot be met with whole ones.
+    """
+    integers = "fixed" if settings.integers == "fixed" else "relaxed"
+    engine = Engine(
+        dataclasses.replace(settings, formulation="acr", solver=None, integers=integers)
+    )
 
     def solve(case: Interface) -> Solutions:
-        problem = Problem((case.net,), quantity("violation"), soft_limits=True)
-        return case.engine.solve(problem, Batch(1, {}, thorough=True))
+        problem = Problem((case.net,), quantity("violation"), soft_limits=True, integers=integers)
+        return engine.solve(problem, Batch(1, {}, thorough=True))
 
-    return best_of(cases, solve)
-
-
-def explain_failure(net: Network, cases: Sequence[Interface]) -> PyflexError:
-    """The error for a study that found no feasible point at all."""
-    found = least_violation(cases)
+    found = best_of(convex_cases(net, engine), solve)
     if found.status[0] == Status.INFEASIBLE:
         return InfeasibleError(
             f"No dispatch of {net.name} has a power flow, even without voltage and branch limits. "
             "The load is more than the network can carry."
         )
     if found.solved[0]:
-        violations = report.violation_table(cases[0].engine.check(net), found.states[0])
+        violations = report.violation_table(engine.check(net), found.states[0])
         if len(violations):
             return InfeasibleError(
                 f"No dispatch keeps {net.name} within its limits. At best, "
                 f"{report.describe(violations)}. Add units, or change the limits.",
                 violations,
             )
-    limited = cases[0].engine.settings.time_limit_s is not None
+    whole = settings.integers == "whole" and net.stepped
+    rough = settings.formulation not in EXACT
+    limited = settings.time_limit_s is not None
     unbounded = [
         u.name for u in net.dispatchable if u.s_mva is None and np.isinf(u.p_mw + u.q_mvar).any()
     ]
     return SolverError(
-        f"The solver failed on {net.name} from every start, which does not show that the network "
-        "is infeasible."
+        f"The solver found no point for {net.name}, which does not show that there is none."
+        + (" Its limits may need positions between the whole ones." if whole else "")
+        + (f" Try an exact formulation in place of {settings.formulation!r}." if rough else "")
         + (" Try a longer time_limit_s." if limited else "")
         + (f" Unit {unbounded[0]!r} has no finite limits; try some." if unbounded else "")
     )
+
+
+def require_bounded(net: Network) -> None:
+    """A unit at the interface itself has no network to limit it."""
+    bus, _, unit, _ = net.arrays
+    endless = bus.interface[unit.bus] & np.isinf(unit.box()).any(axis=(0, 1))
+    if endless.any():
+        name = net.dispatchable[int(endless.argmax())].name
+        raise ArgumentError(
+            f"The area has no end: unit {name!r} is at the interface and has no limit."
+        )
+
+
+def warn_of_collapse(net: Network, states: States) -> None:
+    """Far down the voltage curve the equations have second solutions, which no network can hold."""
+    magnitude = np.abs(states.voltage)
+    if magnitude.min() < _COLLAPSING_PU:
+        bus = net.buses.index[magnitude.min(axis=0).argmin()]
+        warnings.warn(
+            f"The result takes bus {bus} of {net.name} down to {magnitude.min():.2f} p.u., where "
+            "it may be past voltage collapse. Set voltage limits with with_limits(v_pu=...).",
+            PyflexWarning,
+            stacklevel=3,
+        )

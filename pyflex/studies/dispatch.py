@@ -10,20 +10,21 @@ import numpy as np
 from pyflex._types import Complexes
 from pyflex.checks import report
 from pyflex.engines.engine import Engine
-from pyflex.engines.problem import Solutions
+from pyflex.engines.problem import Solutions, Status
 from pyflex.engines.search import keep_better, outputs
 from pyflex.engines.settings import Settings
 from pyflex.engines.starts import corner_starts
 from pyflex.network import Network
 from pyflex.results import Dispatch
+from pyflex.studies import verdicts
 from pyflex.studies.arguments import require_finite, require_network
 from pyflex.studies.cases import best_of, convex_cases
-from pyflex.studies.diagnosis import explain_failure
+from pyflex.studies.diagnosis import explain_failure, warn_of_collapse
 from pyflex.studies.interface import Interface
-from pyflex.studies.outputs import unit_table
+from pyflex.studies.outputs import position_mapping, unit_table
+from pyflex.studies.power_flow import flow_result, flow_state
 
 _TRACKED_STARTS = 12
-LOCAL = "local optimum, the best of several starts, confirmed by the independent check"
 
 
 def dispatch(
@@ -36,6 +37,7 @@ def dispatch(
     solver: str | None = None,
     time_limit_s: float | None = None,
     verbose: bool = False,
+    integers: str = "whole",
 ) -> Dispatch:
     """The least-cost dispatch that imports `p_mw` and `q_mvar` at the interface.
 
@@ -49,21 +51,34 @@ def dispatch(
     """
     require_network(net)
     request = complex(require_finite(p_mw, "p_mw"), require_finite(q_mvar, "q_mvar"))
-    runner = Engine(Settings(engine, formulation, solver, time_limit_s, verbose))
+    runner = Engine(Settings(engine, formulation, solver, time_limit_s, verbose, integers))
     cases, check = convex_cases(net, runner), runner.check(net)
 
     found = best_of(cases, lambda case: _from_several_starts(case, request, nearest=False))
+    proof, undecided = verdicts.proof(cases[0]), False
     if not found.solved[0]:
-        found = _nearest(net, cases, request)
+        closest = _nearest(net, cases, request)
+        undecided = found.status[0] == Status.FAILED and closest.stopped[0]
+        # Several dispatches may reach that point.
+        point, start = closest.states[0].interface, outputs(closest)
+        found = best_of(cases, lambda case: case.cheapest(point, starts=start, explore=True))
+        if not found.solved[0]:
+            found, proof = closest, f"{proof}; only the distance was minimised, not the cost"
+            found.bound[:] = np.nan
     state = found.states[0]
-    reached = complex(state.interface[0])
-    feasible = abs(reached - request) <= 2.0 * check.tolerance_mva
+    warn_of_collapse(net, state)
+    reached, status = complex(state.interface[0]), str(verdicts.statuses(found)[0])
+    if abs(reached - request) > 2.0 * check.tolerance_mva:
+        status = "failed" if undecided else "infeasible"
+    true = None
+    if not cases[0].cost_problem.exact:
+        true = flow_state(check, state.unit_power[0], state.positions[0])
     units = unit_table(net, state.unit_power[0])
     return Dispatch(
         network=net,
         settings=dataclasses.asdict(runner.settings),
-        feasible=feasible,
-        status="optimal" if feasible else "infeasible",
+        feasible=status in verdicts.FEASIBLE,
+        status=status,
         requested_p_mw=request.real,
         requested_q_mvar=request.imag,
         p_mw=reached.real,
@@ -73,21 +88,22 @@ def dispatch(
         buses=report.bus_table(check, state),
         branches=report.branch_table(check, state),
         binding=report.binding_table(check, state),
-        proof=LOCAL,
+        positions=position_mapping(net, state.positions[0]),
+        bound=float(found.bound[0]),
+        gap=float(verdicts.gaps(found)[0]),
+        true_flow=None if true is None else flow_result(check, true),
+        cone_residual=float(found.cone_residual[0]),
+        proof=proof,
     )
 
 
 def _nearest(net: Network, cases: Sequence[Interface], request: complex) -> Solutions:
     closest = best_of(cases, lambda case: _from_several_starts(case, request, nearest=True))
+    if not closest.solved[0] and not cases[0].enumerated:
+        closest = best_of(cases, lambda case: case.nearest(np.array([request]), thorough=True))
     if not closest.solved[0]:
-        target = np.array([request])
-        closest = best_of(cases, lambda case: case.nearest(target, thorough=True))
-    if not closest.solved[0]:
-        raise explain_failure(net, cases)
-    # Several dispatches may reach that point. If no cheaper one is found, the first stands.
-    point, start = closest.states[0].interface, outputs(closest)
-    cheapest = best_of(cases, lambda case: case.cheapest(point, starts=start, explore=True))
-    return cheapest if cheapest.solved[0] else closest
+        raise explain_failure(net, cases[0].engine.settings)
+    return closest
 
 
 def _from_several_starts(case: Interface, target: complex, *, nearest: bool) -> Solutions:

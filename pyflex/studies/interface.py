@@ -13,6 +13,7 @@ from pyflex._types import Bools, Complexes, Floats
 from pyflex.engines.engine import Engine
 from pyflex.engines.expression import parameter, quantity
 from pyflex.engines.problem import Batch, Constraint, Problem, Solutions
+from pyflex.engines.solvers import choose_solver
 from pyflex.network import Network
 
 _P, _Q = quantity("interface_p"), quantity("interface_q")
@@ -40,16 +41,26 @@ class Interface:
     Each method takes arrays with a row for each solve, and the keywords of `Batch`.
     """
 
-    def __init__(self, net: Network, engine: Engine) -> None:
+    def __init__(self, net: Network, engine: Engine, integers: str | None = None) -> None:
         self.net, self.engine = net, engine
-        formulation = engine.settings.formulation
-        self.cost_problem = Problem((net,), *_CHEAPEST, formulation=formulation)
-        self._nearest = Problem((net,), _NEAREST, formulation=formulation)
-        self._farthest = Problem((net,), *_FARTHEST, formulation=formulation)
+        self.integers = integers or engine.settings.integers
+        how: dict[str, Any] = {
+            "formulation": engine.settings.formulation,
+            "integers": self.integers,
+        }
+        self.cost_problem = Problem((net,), *_CHEAPEST, **how)
+        self._nearest = Problem((net,), _NEAREST, **how)
+        self._farthest = Problem((net,), *_FARTHEST, **how)
+        self.solver = choose_solver(self.cost_problem, engine.settings)
 
     @property
     def tracked(self) -> bool:
         return self.engine.tracks(self.cost_problem)
+
+    @property
+    def enumerated(self) -> bool:
+        """Whether this is one of many cases, each with its own tap and bank positions."""
+        return self.integers != self.engine.settings.integers
 
     def cheapest(self, targets: Complexes, **how: Any) -> Solutions:
         """The least-cost dispatch that delivers each target: Churkin et al. (1b), (1o), (1p)."""

@@ -1,4 +1,4 @@
-"""Unit outputs as tables, and from what users give as a dispatch."""
+"""Dispatches as tables, and from what users give."""
 
 from __future__ import annotations
 
@@ -11,47 +11,57 @@ import pandas as pd
 from pyflex._types import Complexes, Floats
 from pyflex.errors import ArgumentError, suggestion
 from pyflex.network import Network
+from pyflex.network.state import States
 from pyflex.studies.arguments import require_finite
 
 
 def unit_table(net: Network, power: Complexes) -> pd.DataFrame:
-    """One dispatch, by unit name."""
+    """One dispatch, by the name of each unit and storage device."""
     columns = {
         "bus": [unit.bus for unit in net.dispatchable],
         "p_mw": power.real,
         "q_mvar": power.imag,
         "cost": net.arrays.unit.costs(power),
     }
-    return pd.DataFrame(
-        columns, index=pd.Index([u.name for u in net.dispatchable], name="name", dtype=str)
-    )
+    names = [unit.name for unit in net.dispatchable]
+    return pd.DataFrame(columns, index=pd.Index(names, name="name", dtype=str))
 
 
-def unit_columns(net: Network, power: Complexes) -> dict[str, Floats]:
-    """Rows of outputs as the columns ``"<unit>.p_mw"`` and ``"<unit>.q_mvar"``."""
+def position_mapping(net: Network, positions: Floats) -> dict[str, float]:
+    pairs = zip(net.stepped, positions.tolist(), strict=True)
+    return {device.name: int(at) if at.is_integer() else at for device, at in pairs}
+
+
+def dispatch_columns(net: Network, states: States) -> dict[str, Floats]:
+    """``"<unit>.p_mw"`` and ``"<unit>.q_mvar"`` for each unit, then ``"<device>.position"``."""
     columns: dict[str, Floats] = {}
-    for unit, output in zip(net.dispatchable, power.T, strict=True):
+    for unit, output in zip(net.dispatchable, states.unit_power.T, strict=True):
         columns |= {f"{unit.name}.p_mw": output.real, f"{unit.name}.q_mvar": output.imag}
+    for device, positions in zip(net.stepped, states.positions.T, strict=True):
+        columns[f"{device.name}.position"] = positions
     return columns
 
 
-def read_dispatch(net: Network, dispatch: Any) -> Complexes:
-    """Each unit's output. Units that the dispatch does not name stay at their set points."""
-    power = np.array(net.arrays.unit.set_power)
-    names = [unit.name for unit in net.dispatchable]
-    for name, output in _as_mapping(dispatch).items():
-        if name not in names:
-            hint = suggestion(name, names)
-            raise ArgumentError(f"dispatch names {name!r}, which is no unit of {net.name}.{hint}")
+def read_dispatch(net: Network, dispatch: Any) -> tuple[Complexes, Floats]:
+    """Each unit's output and each device's position. What is not named stays where it stands."""
+    power, positions = np.array(net.arrays.unit.set_power), np.array(net.arrays.device.position)
+    units, devices = ([item.name for item in group] for group in (net.dispatchable, net.stepped))
+    for name, value in _as_mapping(dispatch).items():
+        if name in devices:
+            positions[devices.index(name)] = require_finite(value, f"the position of {name!r}")
+            continue
+        if name not in units:
+            hint = suggestion(name, units + devices)
+            raise ArgumentError(f"dispatch names {name!r}, which {net.name} does not have.{hint}")
         try:
-            p, q = output
+            p, q = value
         except (TypeError, ValueError):
             raise ArgumentError(
-                f"dispatch of unit {name!r} must be (p_mw, q_mvar), not {output!r}."
+                f"dispatch of unit {name!r} must be (p_mw, q_mvar), not {value!r}."
             ) from None
-        p, q = (require_finite(value, f"dispatch of unit {name!r}") for value in (p, q))
-        power[names.index(name)] = complex(p, q)
-    return power
+        p, q = (require_finite(part, f"dispatch of unit {name!r}") for part in (p, q))
+        power[units.index(name)] = complex(p, q)
+    return power, positions
 
 
 def _as_mapping(dispatch: Any) -> Mapping[Any, Any]:
@@ -59,16 +69,24 @@ def _as_mapping(dispatch: Any) -> Mapping[Any, Any]:
         return {}
     if isinstance(dispatch, Mapping):
         return dispatch
-    if isinstance(dispatch, pd.Series):
-        names = [str(key)[:-5] for key in dispatch.index if str(key).endswith(".p_mw")]
-        if names:
-            return {
-                name: (dispatch[f"{name}.p_mw"], dispatch.get(f"{name}.q_mvar")) for name in names
-            }
+    if isinstance(dispatch, pd.Series) and (found := _from_row(dispatch)):
+        return found
     table = dispatch if isinstance(dispatch, pd.DataFrame) else getattr(dispatch, "units", None)
     if isinstance(table, pd.DataFrame) and {"p_mw", "q_mvar"} <= set(table.columns):
-        return dict(zip(table.index, table[["p_mw", "q_mvar"]].to_numpy(), strict=True))
+        outputs = dict(zip(table.index, table[["p_mw", "q_mvar"]].to_numpy(), strict=True))
+        return outputs if table is dispatch else outputs | dict(dispatch.positions)
     raise ArgumentError(
         "dispatch must be a mapping {unit: (p_mw, q_mvar)}, a result that holds one dispatch, "
         f"or one row of a points or boundary table, not {type(dispatch).__name__}."
     )
+
+
+def _from_row(row: pd.Series) -> dict[str, Any]:
+    if row.get("status") in ("infeasible", "failed"):
+        raise ArgumentError(f"This row holds no dispatch, since its status is {row['status']!r}.")
+    found = {}
+    for key, value in row.items():
+        name, dot, part = str(key).rpartition(".")
+        if dot and part in ("p_mw", "position"):
+            found[name] = value if part == "position" else (value, row.get(f"{name}.q_mvar"))
+    return found

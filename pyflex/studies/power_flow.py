@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from pyflex._types import Complexes
+from pyflex._types import Complexes, Floats
 from pyflex.checks import Check, report
-from pyflex.engines.circuit import Circuit
-from pyflex.engines.newton import solve_power_flow
+from pyflex.engines.newton import solve_states
 from pyflex.errors import SolverError
 from pyflex.network import Network
 from pyflex.network.state import States
 from pyflex.results import PowerFlow
 from pyflex.studies.arguments import require_network
-from pyflex.studies.outputs import read_dispatch, unit_table
+from pyflex.studies.outputs import position_mapping, read_dispatch, unit_table
 
 
 def power_flow(net: Network, dispatch: Any = None) -> PowerFlow:
@@ -22,8 +21,8 @@ def power_flow(net: Network, dispatch: Any = None) -> PowerFlow:
     Parameters
     ----------
     dispatch
-        A mapping ``{"A": (p_mw, q_mvar)}``, a result that holds a dispatch, or one row of a
-        sweep's points or an area's boundary. Units that it leaves out stay at their set points.
+        A mapping ``{"A": (p_mw, q_mvar), "oltc": position}``, a result that holds a dispatch, or
+        one row of a sweep's points or an area's boundary. What it leaves out stays as it is.
 
     Raises
     ------
@@ -31,14 +30,18 @@ def power_flow(net: Network, dispatch: Any = None) -> PowerFlow:
         If Newton's method finds no solution.
     """
     require_network(net)
-    power, check = read_dispatch(net, dispatch), Check(net)
-    state = flow_state(check, power)
+    check = Check(net)
+    state = flow_state(check, *read_dispatch(net, dispatch))
     if state is None:
         raise SolverError(
             f"The power flow of {net.name} does not converge. The load or the dispatch is probably "
             "more than the network can carry; check that powers are in MW and impedances in p.u."
         )
-    branches = report.branch_table(check, state)
+    return flow_result(check, state)
+
+
+def flow_result(check: Check, state: States) -> PowerFlow:
+    net, branches = check.net, report.branch_table(check, state)
     return PowerFlow(
         network=net,
         settings={},
@@ -47,16 +50,17 @@ def power_flow(net: Network, dispatch: Any = None) -> PowerFlow:
         losses_mw=float(branches["losses_mw"].sum()),
         buses=report.bus_table(check, state),
         branches=branches,
-        units=unit_table(net, power),
+        units=unit_table(net, state.unit_power[0]),
+        positions=position_mapping(net, state.positions[0]),
         violations=report.violation_table(check, state),
     )
 
 
-def flow_state(check: Check, unit_power: Complexes) -> States | None:
+def flow_state(
+    check: Check, unit_power: Complexes, positions: Floats | None = None
+) -> States | None:
     """The checked state under one dispatch, or None if none was found."""
-    circuit = Circuit(check.net.arrays)
-    x = solve_power_flow(circuit, unit_power)
-    if x is None:
-        return None
-    state = circuit.states(x[None], unit_power[None])
+    arrays = check.net.arrays
+    at = arrays.device.position if positions is None else positions
+    state = solve_states(arrays, unit_power[None], at[None])
     return state if check.confirm(state, limits=False)[0] else None

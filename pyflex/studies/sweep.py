@@ -6,7 +6,6 @@ import dataclasses
 import hashlib
 import time
 import warnings
-from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
@@ -15,7 +14,6 @@ import pandas as pd
 
 from pyflex._types import Complexes
 from pyflex.engines.engine import Engine
-from pyflex.engines.problem import Status
 from pyflex.engines.settings import Settings, require_positive
 from pyflex.errors import PyflexWarning, StoreError
 from pyflex.network import Network
@@ -25,19 +23,15 @@ from pyflex.results.sweep import BASE
 from pyflex.runs.chunks import chunk_points
 from pyflex.runs.progress import progress_bar
 from pyflex.runs.workers import available_cores, run_chunks
+from pyflex.studies import verdicts
 from pyflex.studies.area import find_area, read_method
 from pyflex.studies.arguments import require_count, require_network
 from pyflex.studies.boundary.vertices import Outline
 from pyflex.studies.cases import convex_cases
-from pyflex.studies.cost_map import Answers, CostMap, locate
-from pyflex.studies.interface import Interface
-from pyflex.studies.outputs import unit_columns
+from pyflex.studies.cost_map import CostMap, locate
 from pyflex.studies.requests import given_points, grid_points
 
-_PROOF = (
-    "each feasible point is a local optimum confirmed by the independent check; "
-    "an infeasible one lies outside the area or could not be reached from any start"
-)
+_INFEASIBLE = "an infeasible one lies outside the area or could not be reached from any start"
 
 
 def sweep(
@@ -55,6 +49,7 @@ def sweep(
     solver: str | None = None,
     time_limit_s: float | None = None,
     verbose: bool = False,
+    integers: str = "whole",
 ) -> Sweep:
     """Find the area, and the least-cost dispatch at each point of a grid over it.
 
@@ -71,7 +66,7 @@ def sweep(
         How many cores to use; all by default. The result does not depend on it.
     progress
         Whether to show a progress bar. By default, only on a terminal.
-    tolerance, engine, formulation, solver, time_limit_s, verbose
+    tolerance, engine, formulation, solver, time_limit_s, verbose, integers
         As for `area`.
     """
     began = time.perf_counter()
@@ -80,7 +75,7 @@ def sweep(
     given = None if points is None else given_points(points)
     cores = available_cores() if workers is None else require_count(workers, "workers", 1, 4096)
     how = read_method("adaptive", tolerance)
-    runner = Engine(Settings(engine, formulation, solver, time_limit_s, verbose))
+    runner = Engine(Settings(engine, formulation, solver, time_limit_s, verbose, integers))
     settings = dataclasses.asdict(runner.settings) | {"tolerance": how.tolerance}
     if given is None:
         settings["step_mva"] = step
@@ -92,16 +87,17 @@ def sweep(
         require_room(store, Sweep.kind, net, settings, overwrite=overwrite)
 
     cases = convex_cases(net, runner)
-    area, outline = find_area(net, cases, how)
+    with progress_bar("Tracing the boundary", None, progress):
+        area, outline = find_area(net, cases, how)
     targets = grid_points(area.polygon.bounds, step) if given is None else given
-    answers, share = _solve(cases, outline, targets, cores, progress)
+    table, share = _solve(CostMap(net, cases, outline), outline, targets, cores, progress)
     result = Sweep(
         network=net,
         settings=settings,
-        points=_table(net, targets, answers),
+        points=table,
         areas={BASE: area},
         fallback_share=share,
-        proof=_PROOF,
+        proof=f"each solved point is {verdicts.proof(cases[0])}; {_INFEASIBLE}",
         seconds=time.perf_counter() - began,
     )
     _warn_of_gaps(result)
@@ -115,46 +111,24 @@ def sweep(
 
 
 def _solve(
-    cases: Sequence[Interface],
-    outline: Outline,
-    targets: Complexes,
-    cores: int,
-    progress: bool | None,
-) -> tuple[Answers, float]:
-    """The answers, and the share of those solved that went to a general solver."""
-    answers = Answers(
-        np.full(len(targets), Status.INFEASIBLE, dtype=np.int64),
-        np.full((len(targets), len(cases[0].net.dispatchable)), complex(np.nan, np.nan)),
-        np.ones(len(targets), dtype=bool),
-    )
-    cost_map, (wanted, requests) = CostMap(cases, outline), locate(targets, outline)
+    cost_map: CostMap, outline: Outline, targets: Complexes, cores: int, progress: bool | None
+) -> tuple[pd.DataFrame, float]:
+    """The points table, and the share of solved points that went to a general solver."""
+    columns = {name: np.repeat(one, len(targets)) for name, one in cost_map.outside().items()}
+    wanted, requests = locate(targets, outline)
     chunks = chunk_points(requests.points, cost_map.chunk_size())
-    tasks = [requests.take(rows) for rows in chunks]
+    tasks, handed_on = [requests.take(rows) for rows in chunks], 0
     with (
         progress_bar("Sweeping", len(wanted), progress) as advance,
         closing(run_chunks(cost_map, tasks, cores, threads=cost_map.tracked)) as solved,
     ):
-        for rows, part in zip(chunks, solved, strict=True):
-            for whole, values in zip(answers, part, strict=True):
-                whole[wanted[rows]] = values
+        for rows, (part, untracked) in zip(chunks, solved, strict=True):
+            for name, values in part.items():
+                columns[name][wanted[rows]] = values
+            handed_on += untracked
             advance(len(rows))
-    return answers, float((~answers.tracked).sum() / max(len(wanted), 1))
-
-
-def _table(net: Network, targets: Complexes, answers: Answers) -> pd.DataFrame:
-    feasible = answers.status == Status.OPTIMAL
-    columns = {
-        "configuration": np.full(len(targets), BASE, dtype=object),
-        "period": np.zeros(len(targets), dtype=np.int64),
-        "p_mw": targets.real,
-        "q_mvar": targets.imag,
-        "feasible": feasible,
-        "status": np.array([status.name.lower() for status in Status], dtype=object)[
-            answers.status
-        ],
-        "cost": np.where(feasible, net.arrays.unit.costs(answers.unit_power).sum(axis=1), np.nan),
-    }
-    return pd.DataFrame(columns | unit_columns(net, answers.unit_power))
+    places = {"configuration": BASE, "period": 0, "p_mw": targets.real, "q_mvar": targets.imag}
+    return pd.DataFrame(places | columns), handed_on / max(len(wanted), 1)
 
 
 def _warn_of_gaps(result: Sweep) -> None:
@@ -162,7 +136,7 @@ def _warn_of_gaps(result: Sweep) -> None:
     if failed := int((points["status"] == "failed").sum()):
         message = f"The solver failed at {failed:,} points of {name}; see the status column."
         warnings.warn(message, PyflexWarning, stacklevel=3)
-    elif "step_mva" in result.settings and not points["feasible"].any():
+    elif "step_mva" in result.settings and points["cost"].isna().all():
         message = (
             f"No point of the grid lies in {result.union_area!r}. Use a finer step or points=."
         )

@@ -5,12 +5,13 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from pyflex._types import Complexes
 from pyflex.engines.native.physics import Branches, Physics, Snapshot
 from pyflex.engines.native.program import Phasors, Program, Symbols, column, pick, replaced
 
 # Around a loop of stiff branches, their tiny drops decide how the current divides.
 _STIFF_WEIGHT = 1e5
+# As equations, cuts would leave the local solver inside a global one too few degrees of freedom.
+_SLACK = 1e-7
 
 
 def build_acr(program: Program, snapshot: Snapshot) -> Physics:
@@ -81,23 +82,23 @@ def _series_current(program: Program, snapshot: Snapshot, drop: Phasors) -> Phas
     impedance, structure = snapshot.branch.impedance, snapshot.structure
     has_own = structure.stiff | (structure.switch >= 0) | program.lifted
     at = np.flatnonzero(has_own)
-    own = program.phasors(snapshot.guess.current[at], structure.most_current[at] / snapshot.scale)
-    # Ohm's law when closed, and no current when open.
-    closed, weight = (
-        pick(snapshot.switches.closed, at),
-        1.0 / np.maximum(np.abs(impedance[at]), 1.0 / _STIFF_WEIGHT),
-    )
-    program.require_zero(
-        (drop[at] - own * impedance[at]) * weight * closed
-        - own * _direction(impedance[at]) * (1.0 - closed)
-    )
+    most = structure.most_current[at] / snapshot.scale
+    own = program.phasors(snapshot.guess.current[at], most)
+    closed, error = pick(snapshot.switches.closed, at), drop[at] - own * impedance[at]
+    weight = 1.0 / np.maximum(np.abs(impedance[at]), 1.0 / _STIFF_WEIGHT)
+    if program.lifted:
+        # Linear, because SCIP proves false bounds when a binary multiplies Ohm's law.
+        fixed = structure.switch[at] < 0
+        program.require_zero((error * np.minimum(weight, 100.0))[fixed])
+        apart = snapshot.most_inner_voltage() + structure.v_high[snapshot.branch.to_bus]
+        program.confine(error[~fixed], pick(column(apart[at]) * (1.0 - closed), ~fixed))
+        program.confine(own[~fixed], pick(column(most) * closed, ~fixed))
+    else:
+        # Ohm's law when closed and no current when open. Half open is half the admittance.
+        along = np.exp(1j * np.angle(impedance[at]))
+        program.require_zero(error * weight * closed - own * along * (1.0 - closed))
     admittance = np.divide(1.0, impedance, out=np.zeros_like(impedance), where=~has_own)
     return drop * admittance + own.summed(at, len(impedance))
-
-
-def _direction(impedance: Complexes) -> Complexes:
-    """Unit phasors along the impedances, which make a half-open switch a half admittance."""
-    return np.asarray(np.exp(1j * np.angle(impedance)))
 
 
 def _add_cuts(
@@ -111,5 +112,5 @@ def _add_cuts(
     """The branch-flow equations follow from these, and tighten a global solver's relaxation."""
     impedance, fixed = snapshot.branch.impedance, snapshot.structure.switch < 0
     drop = 2.0 * (series * impedance.conj()).real - column(np.abs(impedance) ** 2) * squared
-    program.require_zero(pick(w_inner - w_to - drop, fixed))
-    program.constrain(series.squared() - squared * w_inner, upper=0.0)
+    program.constrain(pick(w_inner - w_to - drop, fixed), -_SLACK, _SLACK)
+    program.constrain(series.squared() - squared * w_inner, upper=_SLACK)

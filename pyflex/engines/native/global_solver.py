@@ -15,7 +15,7 @@ from pyflex.engines.native.compiled import Compiled, Instance
 from pyflex.engines.problem import Batch, Problem, Solutions, Status
 from pyflex.engines.settings import Settings
 
-FEASIBILITY = 1e-8  # errors add up along a feeder, and the check allows 1e-6 in all
+FEASIBILITY = 1e-7  # the check allows 1e-6
 
 
 class Verdict(NamedTuple):

@@ -12,7 +12,7 @@ from pyflex.engines.native.physics import Guess, Snapshot, end_powers
 from pyflex.engines.native.program import Phasors, Program, Symbols, column, pick, summed
 from pyflex.engines.native.switching import constrain_topology
 from pyflex.engines.native.units import storage_modes, unit_cost, variable_unit_power
-from pyflex.engines.problem import Problem
+from pyflex.engines.problem import EXACT, Problem
 from pyflex.engines.structure import analyse
 from pyflex.network import Network
 from pyflex.network.arrays import BranchArrays
@@ -54,7 +54,7 @@ class Grid:
     def _load(self) -> Phasors:
         """Exponential loads: exact, or Bolfek and Capuder's (33) where the model must be convex."""
         bus, w = self._net.arrays.bus, self._physics.voltage_squared
-        exact = self._snapshot.formulation in ("acr", "distflow")
+        exact = self._snapshot.formulation in EXACT
         shares = [
             w ** (n / 2.0) if exact else 1.0 + n / 2.0 * (w - 1.0)
             for n in bus.load_exponents.tolist()

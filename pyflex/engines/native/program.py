@@ -143,6 +143,11 @@ class Program:
         bounded = np.isfinite(lower) | np.isfinite(upper)
         self.constraints.extend(pick(body, bounded), lower[bounded], upper[bounded])
 
+    def confine(self, body: Phasors, size: Symbols) -> None:
+        """Keep both parts within ±`size`, which a binary can bring to zero."""
+        for part in (body.real, -body.real, body.imag, -body.imag):
+            self.constrain(part - size, upper=0.0)
+
     def require_zero(self, body: Symbols | Phasors) -> None:
         for part in (body.real, body.imag) if isinstance(body, Phasors) else (body,):
             self.constrain(part, 0.0, 0.0)

@@ -63,6 +63,10 @@ class ScipModel(GlobalModel):
         model.setParams(
             {"numerics/feastol": FEASIBILITY, "limits/gap": GAP, "limits/absgap": ABSOLUTE_GAP}
         )
+        # These would ask the LP solver for more digits than it has, and it complains aloud.
+        model.setParams(
+            {"constraints/nonlinear/tightenlpfeastol": False, "propagating/obbt/dualfeastol": 1e-7}
+        )
         if self.settings.time_limit_s is not None:
             model.setParam("limits/time", min(self.settings.time_limit_s, 1e19))
         return model

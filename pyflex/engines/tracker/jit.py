@@ -18,7 +18,8 @@ Records = Any  # a structured array
 
 # Kernels allocate nothing, so Numba's runtime is switched off. Its reference counting would
 # otherwise cost more than the arithmetic. Without wrappers for Python they also compile faster.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+# No fastmath: with it, freshly compiled and cached code round differently.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 
 def kernel(function: Function) -> Function:

@@ -81,6 +81,7 @@ class Point(NamedTuple):
     """The current iterate, and what has been derived at it."""
 
     x: Complexes
+    safe: Complexes  # the last x whose power flow was nearly solved
     power: Complexes  # injected at each node
     inverse: Complexes  # of each node's voltage
     slope: Complexes  # of each node's power S against its voltage magnitude m: m dS/dm
@@ -130,6 +131,7 @@ class Run(NamedTuple):
     goals: Records
     bands: Records  # (goals, 2)
     starts: Complexes  # (goals, units), or no rows to start each goal from the one before
+    corners: Complexes  # (some, units): other starts to try
     neighbours: Ints  # (goals, few)
     cold: Complexes  # the x to start from when there is no other
     outcomes: Records

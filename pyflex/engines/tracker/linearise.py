@@ -11,8 +11,10 @@ from pyflex.engines.tracker.layout import BANDS, INTERFACE, Grid, Matrix, Point,
 from pyflex.engines.tracker.limits import add_curvature, add_gradient
 
 # What a unit of violation costs, beside unit costs of at most 1. Limits outrank the request.
-BAND_PENALTY, LIMIT_PENALTY = 1e4, 1e8
+BAND_PENALTY, LIMIT_PENALTY = 1e5, 1e9
 _NO_KNOT = -1e6
+# Boundary points keep this far inside the limits, so that a request for one can be met again.
+_INSIDE = 4e-8
 
 
 @kernel
@@ -42,10 +44,13 @@ def set_controls(grid: Grid, point: Point, qp: Quadratic, goal: Record, radius: 
 
 
 @kernel
-def _set_row(item: Record, value: float, bounds: Record, penalty: float, side: int) -> None:
+def _set_row(
+    item: Record, value: float, bounds: Record, penalty: float, side: int, margin: float
+) -> None:
     item.origin, item.lower, item.upper = value, -math.inf, math.inf
-    item.low, item.high, item.below, item.above = bounds.lower, bounds.upper, -penalty, penalty
-    item.anchor = bounds.lower if side < 0 else bounds.upper
+    item.low, item.high = bounds.lower + margin, bounds.upper - margin
+    item.below, item.above = -penalty, penalty
+    item.anchor = item.low if side < 0 else item.high
     item.held = (side != 0 or bounds.lower == bounds.upper) and abs(item.anchor) < math.inf
 
 
@@ -68,7 +73,11 @@ def set_rows(
         if r < INTERFACE:
             y += value * (1j if r else 1.0)
         else:
-            _set_row(qp.items[controls + r], value, limit, LIMIT_PENALTY, point.watch[r].side)
+            inside = goal.cost == 0.0 and not limit.local and limit.lower < limit.upper
+            margin = _INSIDE if inside else 0.0
+            _set_row(
+                qp.items[controls + r], value, limit, LIMIT_PENALTY, point.watch[r].side, margin
+            )
 
     weight = goal.weight + 2.0 * goal.square * y
     for j in range(controls):
@@ -78,7 +87,7 @@ def set_rows(
         for j in range(controls):
             qp.rows[r, j] = along.real * point.interface[0, j] + along.imag * point.interface[1, j]
         value = along.real * y.real + along.imag * y.imag
-        _set_row(qp.items[controls + r], value, bands[r], BAND_PENALTY, point.watch[r].side)
+        _set_row(qp.items[controls + r], value, bands[r], BAND_PENALTY, point.watch[r].side, 0.0)
 
 
 @kernel

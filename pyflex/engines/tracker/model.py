@@ -11,6 +11,7 @@ from pyflex.engines.neighbours import nearest_settings
 from pyflex.engines.newton import solve_power_flow
 from pyflex.engines.problem import Batch, Problem, Solutions, Status
 from pyflex.engines.scaling import price_scale
+from pyflex.engines.starts import corner_starts
 from pyflex.engines.tracker import layout
 from pyflex.engines.tracker.goals import marshal_goals
 from pyflex.engines.tracker.jit import compilation_notice
@@ -20,7 +21,7 @@ from pyflex.engines.tracker.ordering import order_circuit
 from pyflex.engines.tracker.run import Work, track
 from pyflex.network import Network
 
-_KICKS, _CANDIDATES = 48, 4
+_KICKS, _CANDIDATES, _CORNERS = 48, 4, 101
 
 
 class TrackedNetwork:
@@ -32,8 +33,15 @@ class TrackedNetwork:
         self.prices = price_scale(net)
         self.grid = marshal_grid(self.circuit, self.ordering, self.prices)
         self.cold = self._cold_state()
+        self.corners = self.starts(corner_starts(net, _CORNERS))
 
-    def clipped(self, unit_power: Complexes) -> Complexes:
+    def starts(self, unit_power: Complexes) -> Complexes:
+        """Like `_clipped`, with the generators that hold voltages as they are when cold."""
+        starts, units = self._clipped(unit_power), len(self.circuit.arrays.unit.bus)
+        starts[:, units:] = self.cold[self.circuit.size + units :]
+        return starts
+
+    def _clipped(self, unit_power: Complexes) -> Complexes:
         """Unit outputs in MVA as the tracker's units, within their bounds."""
         power = np.zeros((len(unit_power), len(self.grid.unit_node)), dtype=complex)
         power[:, : unit_power.shape[1]] = unit_power / self.circuit.scale
@@ -42,7 +50,7 @@ class TrackedNetwork:
 
     def _cold_state(self) -> Complexes:
         circuit, (bus, _, unit, _) = self.circuit, self.circuit.arrays
-        power, x = self.clipped(unit.set_power[None])[0], circuit.flat
+        power, x = self._clipped(unit.set_power[None])[0], circuit.flat
         if bus.regulated.any():
             # The tracker's own Newton steps hold Q fixed, so they need a fair Q to begin with.
             outputs = power[: len(unit.bus)] * circuit.scale
@@ -65,6 +73,7 @@ class TrackedNetwork:
 
         point = Point(
             x=complexes(size),
+            safe=complexes(size),
             power=complexes(nodes),
             inverse=complexes(nodes),
             slope=complexes(nodes),
@@ -130,17 +139,14 @@ class TrackerModel:
     def _run(self, batch: Batch, rows: int) -> Run:
         network, circuit, count = self._network, self._network.circuit, batch.count
         goals, bands = marshal_goals(self._problem, batch, circuit.scale, network.prices)
-        starts = network.clipped(
-            np.empty((0, 0), complex) if batch.starts is None else batch.starts
-        )
-        units = len(circuit.arrays.unit.bus)
-        starts[:, units:] = network.cold[circuit.size + units :]
+        given = np.empty((0, 0), complex) if batch.starts is None else batch.starts
         outcomes = np.zeros(count, dtype=layout.OUTCOME)
         outcomes["status"], outcomes["merit"] = Status.FAILED, np.inf
         return Run(
             goals=goals,
             bands=bands,
-            starts=starts,
+            starts=network.starts(given),
+            corners=network.corners,
             neighbours=nearest_settings(batch),
             cold=network.cold,
             outcomes=outcomes,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
+from pyflex._types import Complexes
 from pyflex.engines.tracker import flow, linearise, watch
 from pyflex.engines.tracker.jit import Records, entry_point, inlined, kernel, source_digest
 from pyflex.engines.tracker.kicks import find_candidates
@@ -29,6 +30,7 @@ def _attempt(work: Work, run: Run, i: int) -> bool:
     """Solve goal i from the current iterate, and keep the answer if it is the best so far."""
     point, trial, best = work.point, work.trial[0], run.outcomes[i]
     trial.iterations = 0
+    flow.copy(run.cold, point.safe)
     solve_goal(work.matrix, work.grid, point, work.qp, run.goals[i], run.bands[i], trial)
     best.iterations += trial.iterations
     cheaper = trial.merit < best.merit - _BETTER * max(1.0, abs(trial.merit))
@@ -50,11 +52,29 @@ def _recall(point: Point, counts: Records, run: Run, i: int) -> None:
 
 
 @kernel
-def _restart(point: Point, counts: Records, run: Run, i: int) -> None:
-    flow.copy(run.cold, point.x)
+def _restart(point: Point, counts: Records, cold: Complexes, starts: Complexes, row: int) -> None:
+    flow.copy(cold, point.x)
     watch.forget(point, counts[0])
-    if len(run.starts):
-        flow.copy(run.starts[i], point.x[len(point.x) - run.starts.shape[1] :])
+    if len(starts):
+        flow.copy(starts[row], point.x[len(point.x) - starts.shape[1] :])
+
+
+@kernel
+def _corners_to_try(grid: Grid, run: Run, i: int) -> int:
+    """Kicks trust a quadratic model, which fails where the request is bought with losses.
+
+    That shows in a price of P or Q well above what any unit asks for it.
+    """
+    goal, dearness = run.goals[i], 0.0
+    for axis in range(BANDS if goal.cost > 0.0 and run.outcomes[i].status == OPTIMAL else 0):
+        asked = 0.1
+        for j in range(axis, len(grid.controls), 2):
+            if grid.controls[j].lower < grid.controls[j].upper:
+                asked = max(asked, grid.controls[j].down, grid.controls[j].up)
+        dearness = max(dearness, abs(run.watch[i, axis].price) / asked)
+    if goal.explore:
+        return 12 if dearness > 2.0 else 2
+    return 1 if dearness > 5.0 else 0
 
 
 @inlined
@@ -123,7 +143,7 @@ def _clip_controls(grid: Grid, point: Point) -> None:
 
 @inlined
 def _follow(work: Work, run: Run) -> None:
-    point, counts = work.point, work.qp.counts
+    point, counts, corner = work.point, work.qp.counts, 0
     for i in range(len(run.goals)):
         warm = i > 0 and len(run.starts) == 0 and run.outcomes[i - 1].status != FAILED
         if warm:
@@ -133,7 +153,11 @@ def _follow(work: Work, run: Run) -> None:
                 _clip_controls(work.grid, point)
             _attempt(work, run, i)
         if not warm or run.goals[i].explore or run.outcomes[i].status == FAILED:
-            _restart(point, counts, run, i)
+            _restart(point, counts, run.cold, run.starts, i)
+            _attempt(work, run, i)
+        for _ in range(_corners_to_try(work.grid, run, i)):
+            corner = (corner + 1) % len(run.corners)
+            _restart(point, counts, run.cold, run.corners, corner)
             _attempt(work, run, i)
         if run.goals[i].explore and run.outcomes[i].status != FAILED:
             _explore(work, run, i)

@@ -21,10 +21,12 @@ OPTIMAL, INFEASIBLE, FAILED = int(Status.OPTIMAL), int(Status.INFEASIBLE), int(S
 
 _ITERATIONS = 80
 _PATIENCE = 12
-_RADIUS = 8.0  # the largest move of a control in one iteration
+_RADIUS = 8.0  # the largest move of a control at first
 _SMALL_MOVE = 2e-4
 _BALANCED = 2e-8
+_REACHED = 5e-7  # a request on the very boundary may be missed by half of what the check allows
 _NEAR_PU = 0.02  # a power flow further off than this is corrected before anything else
+_ADRIFT = 5  # corrections in a row, after which the power flow is taken to have no solution
 _LARGEST_PU = 0.15  # no step changes a voltage by more
 
 
@@ -41,6 +43,7 @@ def solve_goal(
     """Iterate from `point` to a verdict, and record it in `outcome`."""
     counts = qp.counts[0]
     radius, last_move, calm, small, settled = _RADIUS, math.inf, 0, False, False
+    adrift = 0
     outcome.status, outcome.merit = FAILED, math.inf
     for iteration in range(_ITERATIONS):
         mismatch = flow.evaluate_mismatch(matrix, grid, point)
@@ -61,8 +64,15 @@ def solve_goal(
         flow.copy(point.mismatch, point.forward)
         correction = flow.propagate(matrix, grid, point)
         if correction > _NEAR_PU**2:
-            _move(point, correction)
+            adrift += 1
+            if adrift % _ADRIFT:
+                _move(point, correction)
+            else:
+                _retreat(point, len(matrix.right))
+                radius = min(radius, max(0.3 * last_move, _SMALL_MOVE))
             continue
+        adrift = 0
+        flow.copy(point.x, point.safe)
         if watch.extend(grid, point, counts, last_move == math.inf):
             calm = 0
         if counts.rows > len(point.watch):
@@ -149,6 +159,13 @@ def _move(point: Point, squared_change: float) -> bool:
 
 
 @kernel
+def _retreat(point: Point, size: int) -> None:
+    """Go back to the last safe point, with the units a third of the way from there."""
+    for k in range(len(point.x)):
+        point.x[k] = point.safe[k] + (point.x[k] - point.safe[k]) * (0.0 if k < size else 1.0 / 3.0)
+
+
+@kernel
 def _land(point: Point, qp: Quadratic) -> None:
     """Copy the controls exactly, so that those on a bound or set point are found there again."""
     units = len(qp.linear) // 2
@@ -163,7 +180,7 @@ def _next_radius(radius: float, move: float, last_move: float, turn: float, calm
     if calm >= 2 and turn < 0.0 and move > 0.6 * last_move:
         return max(0.4 * move, 1e-7)
     if turn > 0.0 and move > 0.99 * radius:
-        return min(1.5 * radius, _RADIUS)
+        return (2.0 if radius >= _RADIUS else 1.5) * radius
     return radius
 
 
@@ -193,7 +210,7 @@ def _judge(point: Point, qp: Quadratic, goal: Record, outcome: Record) -> None:
         pattern = 31 * pattern + 8 * int(item.held) + place
     for r in range(qp.counts[0].rows):
         item = qp.items[controls + r]
-        if max(item.low - item.z, item.z - item.high) > watch.FEASIBLE:
+        if max(item.low - item.z, item.z - item.high) > (_REACHED if r < BANDS else watch.FEASIBLE):
             status, merit = INFEASIBLE, merit + item_cost(item)
         if item.held:
             pattern += 1_000_003 * (int(point.watch[r].limit) + 1) ** 2

@@ -41,6 +41,8 @@ def by_slices(case: Interface, step_mva: float) -> Outline | None:
     known = [vertex for _, vertex in support_points(case, 8)]
     if not known:
         return None
+    if (flat := _outline(case, known, 0)).geometry.area == 0.0:
+        return flat
     left, right = (end(known, key=lambda vertex: vertex.point.real) for end in (min, max))
     first, last = left.point.real / step_mva, right.point.real / step_mva
     if not last - first <= MOST_SAMPLES:
@@ -69,6 +71,8 @@ def by_rays(case: Interface, count: int, origin: complex) -> Outline | None:
     known = [vertex for _, vertex in support_points(case, 8)]
     if not known:
         return None
+    if (flat := _outline(case, known, 0)).geometry.area == 0.0:
+        return flat
     directions, points = even_directions(count), points_of(known)
     margins = ((points[:, None] - origin) / even_directions(32)).real.max(axis=0)
     if not margins.min() > 0.02 * margins.max():
@@ -77,6 +81,11 @@ def by_rays(case: Interface, count: int, origin: complex) -> Outline | None:
     windows = np.column_stack([local.real, np.full(count, np.inf), local.imag, local.imag])
     starts = np.tile(outputs_of(known).mean(axis=0), (count, 1))
     found = _around(case, directions, starts, windows, directions)
+    if (found.status == Status.INFEASIBLE).any():
+        raise ArgumentError(
+            f"The area of {case.net.name} is too thin or bent for rays from one centre. "
+            "Use method='adaptive'."
+        )
     ring = [vertex for vertex in vertices_of(found) if vertex]
     return _outline(case, ring or known, int((found.status == Status.FAILED).sum()))
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyflex._types import Complexes
+from pyflex.engines.starts import corner_starts
 from pyflex.studies.boundary.vertices import Vertex, vertices_of
 from pyflex.studies.interface import Interface
 
@@ -17,7 +18,11 @@ def support_points(case: Interface, count: int) -> list[tuple[complex, Vertex]]:
     """Each direction that could be solved, with its farthest point. Empty if none is feasible."""
     directions, home = even_directions(count), case.net.arrays.unit.set_power
     # One direction first: proving infeasibility is slow, and once is enough.
-    first = vertices_of(case.farthest(directions[:1], home[None], thorough=True))[0]
+    starts = np.vstack([home, corner_starts(case.net, 4 if case.tracked else 0)])
+    found = vertices_of(case.farthest(np.ones(len(starts), complex), starts))
+    if not any(found) and not case.enumerated:
+        found = vertices_of(case.farthest(directions[:1], home[None], thorough=True))
+    first = next(filter(None, found), None)
     if first is None:
         return []
     found = vertices_of(case.farthest(directions, np.tile(home, (count, 1))))

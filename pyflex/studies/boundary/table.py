@@ -12,17 +12,19 @@ import shapely
 from pyflex._types import Bools, Complexes
 from pyflex.checks import report
 from pyflex.network import Network
+from pyflex.studies import verdicts
 from pyflex.studies.boundary.vertices import (
     Outline,
     Vertex,
     outputs_of,
     points_of,
-    states_of,
+    solutions_of,
     vertices_of,
 )
 from pyflex.studies.cases import best_of
+from pyflex.studies.diagnosis import warn_of_collapse
 from pyflex.studies.interface import Interface
-from pyflex.studies.outputs import unit_columns
+from pyflex.studies.outputs import dispatch_columns
 
 _CORNER_DEGREES = 3.0
 
@@ -32,16 +34,20 @@ def boundary_table(net: Network, cases: Sequence[Interface], outline: Outline) -
     tables = []
     for number, (points, closed) in enumerate(_rings(outline.geometry)):
         ring = _vertices_at(points, cases, outline.vertices)
-        states = states_of(ring)
-        binding = report.binding_text(cases[0].engine.check(net), states)
+        found, check = solutions_of(ring, cases[0].cost_problem), cases[0].engine.check(net)
+        states = found.states[0]
+        warn_of_collapse(net, states)
+        binding = report.binding_text(check, states)
         columns = {
             "ring": number,
             "p_mw": states.interface.real,
             "q_mvar": states.interface.imag,
             "corner": _corners(states.interface, np.array(binding), closed),
             "binding": binding,
+            "status": verdicts.statuses(found),
         }
-        tables.append(pd.DataFrame(columns | unit_columns(net, states.unit_power)))
+        columns |= verdicts.evidence_columns(cases[0], check, found) | dispatch_columns(net, states)
+        tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,8 +11,7 @@ import numpy as np
 import shapely
 
 from pyflex._types import Complexes
-from pyflex.engines.problem import Solutions
-from pyflex.network.state import States
+from pyflex.engines.problem import Problem, Solutions
 
 # Lengths below this many check tolerances are noise.
 NOISE = 5.0
@@ -19,15 +19,15 @@ NOISE = 5.0
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Vertex:
-    """A checked operating point. Two vertices are equal only if they are the same object."""
+    """A solved operating point. Two vertices are equal only if they are the same object."""
 
     point: complex
-    states: States
+    found: Solutions
     row: int
 
     @property
     def output(self) -> Complexes:
-        return self.states.unit_power[self.row]  # type: ignore[no-any-return]
+        return self.found.states[0].unit_power[self.row]  # type: ignore[no-any-return]
 
 
 class Outline(NamedTuple):
@@ -41,9 +41,8 @@ class Outline(NamedTuple):
 
 def vertices_of(found: Solutions) -> list[Vertex | None]:
     """A vertex for each solved row, and None for each other."""
-    states = found.states[0]
-    rows = enumerate(zip(states.interface.tolist(), found.solved.tolist(), strict=True))
-    return [Vertex(point, states, row) if solved else None for row, (point, solved) in rows]
+    rows = enumerate(zip(found.states[0].interface.tolist(), found.solved.tolist(), strict=True))
+    return [Vertex(point, found, row) if solved else None for row, (point, solved) in rows]
 
 
 def points_of(vertices: Sequence[Vertex]) -> Complexes:
@@ -54,9 +53,13 @@ def outputs_of(vertices: Sequence[Vertex]) -> Complexes:
     return np.array([vertex.output for vertex in vertices], dtype=complex)
 
 
-def states_of(vertices: Sequence[Vertex]) -> States:
-    parts = zip(*(vertex.states.take(vertex.row) for vertex in vertices), strict=True)
-    return States(*map(np.array, parts))
+def solutions_of(vertices: Sequence[Vertex], problem: Problem) -> Solutions:
+    gathered, groups = Solutions.blank(problem, len(vertices)), defaultdict(list)
+    for k, vertex in enumerate(vertices):
+        groups[id(vertex.found)].append(k)
+    for places in groups.values():
+        gathered.put(places, vertices[places[0]].found.take([vertices[k].row for k in places]))
+    return gathered
 
 
 def ring_geometry(ring: Sequence[Vertex], noise: float) -> Any:

@@ -1,0 +1,40 @@
+"""Which engines and solvers work here. Each is tried on a small problem; nothing is downloaded."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Iterator
+
+import pyflex
+from pyflex.engines.jump import runtime
+from pyflex.engines.solvers import OFFERED
+
+
+def diagnose() -> Iterator[str]:
+    """The lines of the report, each as soon as it is known."""
+    yield f"pyflex {pyflex.__version__} on Python {platform.python_version()}"
+    yield _line("engine", "solver", "state")
+    yield _line("auto", "tracker", _attempt("auto", None))
+    for solver in OFFERED["native"]:
+        yield _line("native", solver, _attempt("native", solver))
+    if reason := runtime.probe():
+        yield _line("jump", "all", f"unavailable: {reason}")
+        return
+    for solver in OFFERED["jump"]:
+        yield _line("jump", solver, _attempt("jump", solver))
+
+
+def _line(engine: str, solver: str, state: str) -> str:
+    return f"{engine:<8}{solver:<9}{state}"
+
+
+def _attempt(engine: str, solver: str | None) -> str:
+    buses = {"bus": [1, 2], "reference": [True, False], "p_load_mw": [0.0, 1.0], "v_min_pu": 0.9}
+    line = {"from_bus": [1], "to_bus": [2], "r_pu": 0.01, "x_pu": 0.01}
+    unit = pyflex.Unit("unit", 2, (-1.0, 1.0), (-1.0, 1.0), p_cost=1.0)
+    try:
+        net = pyflex.Network(buses, line, units=[unit])
+        found = pyflex.dispatch(net, 0.5, 0.0, engine=engine, solver=solver, time_limit_s=60.0)
+    except pyflex.PyflexError as error:
+        return f"unavailable: {error}"
+    return "works" if found.feasible else "faulty: it could not solve a two-bus problem"

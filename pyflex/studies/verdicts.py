@@ -1,0 +1,85 @@
+"""What solutions establish: their status, their proof, and the truth behind an approximation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pyflex._types import Floats
+from pyflex.checks import Check, report
+from pyflex.engines.newton import solve_states
+from pyflex.engines.problem import Solutions, Status
+from pyflex.engines.solvers import GLOBAL
+from pyflex.studies.interface import Interface
+
+FEASIBLE = ("optimal", "time_limit")
+_STATUSES = np.array(["failed", "infeasible", "inexact", "relaxed", *FEASIBLE[::-1]], dtype=object)
+_MODELS = {"soc": "the conic relaxation", "lindistflow": "the linear approximation"}
+
+
+def statuses(found: Solutions) -> Any:
+    """The first that applies to each row. ``docs/studies.md`` explains them."""
+    positions = found.states[0].positions
+    applies = [
+        found.status == Status.FAILED,
+        found.status == Status.INFEASIBLE,
+        ~found.exact,
+        (np.abs(positions - positions.round()) > 1e-6).any(axis=1),
+        found.stopped,
+        found.solved,
+    ]
+    return _STATUSES[np.argmax(applies, axis=0)]
+
+
+def gaps(found: Solutions) -> Floats:
+    """The share by which each objective may exceed the optimum. NaN where there is no bound."""
+    size = np.maximum(np.abs(found.objective), np.abs(found.bound))
+    with np.errstate(invalid="ignore"):
+        shares = np.maximum(found.objective - found.bound, 0.0) / np.maximum(size, 1e-9)
+    return np.where(found.solved, np.where(np.isinf(found.bound), np.inf, shares), np.nan)
+
+
+def proof(case: Interface) -> str:
+    """What holds for each point that a study of this case reports."""
+    settings = case.engine.settings
+    if case.solver in GLOBAL:
+        text = "a global optimum within the gap"
+    elif case.enumerated:
+        text = "the best of the local optima at every setting of the taps and banks"
+    elif case.solver == "juniper":
+        text = "a local optimum from Juniper's tree search, without a bound"
+    elif case.cost_problem.exact:
+        text = "a local optimum, the best of several starts"
+    else:
+        text = "the optimum"
+    if settings.integers == "relaxed" and case.net.stepped:
+        text += ", with positions relaxed to real numbers"
+    if settings.time_limit_s is not None:
+        text += ", or the best point found where the time limit was reached"
+    if case.cost_problem.exact:
+        return f"{text}, confirmed by the independent check"
+    return f"{text}, in {_MODELS[settings.formulation]} only, and given with its true power flow"
+
+
+def evidence_columns(case: Interface, check: Check, found: Solutions) -> dict[str, Any]:
+    """The columns that only a global solver or an approximate formulation gives."""
+    columns: dict[str, Any] = {"gap": gaps(found)} if case.solver in GLOBAL else {}
+    if case.cost_problem.exact:
+        return columns
+    claimed = found.states[0].take(found.solved)
+    true = solve_states(check.net.arrays, claimed.unit_power, claimed.positions)
+    with np.errstate(invalid="ignore"):
+        broken = np.array(report.violation_text(check, true), dtype=object)
+    broken[np.isnan(true.interface)] = "no power flow"
+    interface = np.full(len(found.status), complex(np.nan, np.nan))
+    violations = np.full(len(found.status), "", dtype=object)
+    interface[found.solved], violations[found.solved] = true.interface, broken
+    columns |= {
+        "true_p_mw": interface.real,
+        "true_q_mvar": interface.imag,
+        "violations": violations,
+    }
+    if case.cost_problem.formulation == "soc":
+        columns["cone_residual"] = np.where(found.solved, found.cone_residual, np.nan)
+    return columns
