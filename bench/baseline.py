@@ -8,10 +8,13 @@ from pyflex.engines.settings import Settings
 from pyflex.studies.interface import Interface, target_batch
 
 
-def ipopt_seconds(net, points, *, warm=False, rounds=3):
-    """The best time for a point, over feasible `points`, without building or checking."""
+def ipopt_seconds(net, points, *, warm=False):
     problem = Interface(net, Engine(Settings())).cost_problem
-    model = IpoptModel(problem, Settings(), warm=warm)
+    return seconds_a_point(IpoptModel(problem, Settings(), warm=warm), points)
+
+
+def seconds_a_point(model, points, rounds=3):
+    """The best time for a point, over feasible `points`, without building or checking."""
     targets = (points["p_mw"] + 1j * points["q_mvar"]).to_numpy()
     model.solve(target_batch(targets[:2]))
     times = []

@@ -14,6 +14,7 @@ from pyflex.engines.tracker.sqp import FAILED, OPTIMAL, solve_goal
 
 _BETTER = 1e-7
 _ROUNDS = 8
+_FEW_UNITS = 12  # so few that kicks can afford to know all of their circles and cones
 
 
 class Work(NamedTuple):
@@ -83,7 +84,7 @@ def _explore(work: Work, run: Run, i: int) -> None:
     matrix, grid, point, qp, kicks, _ = work
     goal, units = run.goals[i], len(grid.unit_node)
     for k in range(len(kicks.met)):
-        kicks.met[k] = False
+        kicks.met[k] = grid.limits[k].local and units <= _FEW_UNITS
     for _ in range(_ROUNDS):
         # Solving again leaves the program linearised at the answer.
         _recall(point, qp.counts, run, i)
@@ -109,9 +110,8 @@ def _explore(work: Work, run: Run, i: int) -> None:
                 news |= _attempt(work, run, i)
                 # A limit that the program did not know may have made it too hopeful.
                 for r in range(BANDS, min(qp.counts[0].rows, len(point.watch))):
-                    if point.watch[r].side != 0:
-                        news |= not kicks.met[point.watch[r].limit]
-                        kicks.met[point.watch[r].limit] = True
+                    news |= not kicks.met[point.watch[r].limit]
+                    kicks.met[point.watch[r].limit] = True
         if not news:
             return
 
