@@ -5,7 +5,7 @@ from bench.baseline import ipopt_seconds, seconds_a_point
 from pyflex.engines.engine import Engine
 from pyflex.engines.jump import runtime
 from pyflex.engines.settings import Settings
-from pyflex.studies.interface import Interface
+from pyflex.studies.interface import Interface, target_batch
 from tests.cases import study
 
 
@@ -21,4 +21,10 @@ def test_a_point_beside_the_native_engine(benchmark, report, warm):
     jump = benchmark.pedantic(seconds_a_point, (model, points), rounds=1)
     native = ipopt_seconds(net, points, warm=warm)
     detail = f"{1e3 * jump:.1f} ms / {1e3 * native:.1f} ms a point"
-    report(f"feeder33: JuMP / native, {'warm' if warm else 'flat'} start", jump / native, "", detail)
+    steps = model.solve(
+        target_batch((points["p_mw"] + 1j * points["q_mvar"]).to_numpy())
+    ).iterations
+    detail += f", {steps.mean():.1f} iterations"
+    report(
+        f"feeder33: JuMP / native, {'warm' if warm else 'flat'} start", jump / native, "", detail
+    )

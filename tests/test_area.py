@@ -220,6 +220,15 @@ def test_faulty_arguments(options, message):
         pyflex.area(study("feeder33"), **options)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_ratings_broken_many_times_over_are_still_named(seed):
+    net = random_network(seed)
+    flows = pyflex.power_flow(net).branches
+    ratings = 0.01 * np.hypot(flows["p_from_mw"], flows["q_from_mvar"]) + 1e-9
+    with pytest.raises(pyflex.InfeasibleError, match=r"branch \S+ breaks its"):
+        pyflex.area(net.with_limits(rating_mva=ratings.to_dict()))
+
+
 def test_a_vertical_line_by_slices():
     area = pyflex.area(two_buses(Unit("u", 1, (0, 0), (-1, 1))), method="slices")
     assert area.q_range_mvar == pytest.approx((-1, 1))

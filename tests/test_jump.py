@@ -3,9 +3,7 @@
 import dataclasses
 import pickle
 import time
-import timeit
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 import numpy as np
 import pytest
@@ -73,19 +71,6 @@ def test_warm_starts_save_iterations(formulation):
         np.testing.assert_allclose(warm.objective, other.objective, atol=1e-3)
     assert warm.iterations[0] == cold.iterations[0]
     assert warm.iterations.sum() < 0.6 * cold.iterations.sum()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("warm", [True, False])
-def test_a_point_takes_about_as_long_as_on_the_native_engine(warm):
-    """With -s, this prints the figures in docs/julia.md."""
-    batch, times = target_batch(PATH), []
-    jump = JumpModel(cheapest(), JUMP, "ipopt", warm=warm)
-    for model in (jump, IpoptModel(cheapest(), Settings(), warm=warm)):
-        iterations = model.solve(batch).iterations.mean()
-        times.append(min(timeit.repeat(partial(model.solve, batch), number=1)) / len(PATH))
-        print(f"{type(model).__name__}: {1e3 * times[-1]:.1f} ms, {iterations:.1f} iterations")
-    assert times[0] < 3.0 * times[1]
 
 
 def test_given_starts_are_used_and_nothing_is_carried_over():

@@ -17,6 +17,7 @@ from pyflex.network import Network
 from pyflex.network.state import States
 from pyflex.studies.cases import best_of, convex_cases
 from pyflex.studies.interface import Interface
+from pyflex.studies.power_flow import flow_state
 
 _COLLAPSING_PU = 0.7
 
@@ -37,22 +38,30 @@ def explain_failure(net: Network, settings: Settings) -> PyflexError:
         return engine.solve(problem, Batch(1, {}, thorough=True))
 
     found = best_of(convex_cases(net, engine), solve)
-    if found.status[0] == Status.INFEASIBLE:
+    check, home = engine.check(net), np.clip(net.arrays.unit.set_point, *net.arrays.unit.box())
+    # Limits that are broken many times over can defeat the solver, but not a power flow.
+    state = found.states[0] if found.solved[0] else flow_state(check, home[0] + 1j * home[1])
+    if state is None and found.status[0] == Status.INFEASIBLE:
         return InfeasibleError(
             f"No dispatch of {net.name} has a power flow, even without voltage and branch limits. "
             "The load is more than the network can carry."
         )
-    if found.solved[0]:
-        violations = report.violation_table(engine.check(net), found.states[0])
+    limited = settings.time_limit_s is not None
+    if state is not None and (found.solved[0] or not limited):
+        violations = report.violation_table(check, state)
         if len(violations):
+            when = (
+                "At best"
+                if found.solved[0]
+                else "The search for the best failed; at the set points"
+            )
             return InfeasibleError(
-                f"No dispatch keeps {net.name} within its limits. At best, "
+                f"No dispatch was found that keeps {net.name} within its limits. {when}, "
                 f"{report.describe(violations)}. Add units, or change the limits.",
                 violations,
             )
     whole = settings.integers == "whole" and net.stepped
     rough = settings.formulation not in EXACT
-    limited = settings.time_limit_s is not None
     unbounded = [
         u.name for u in net.dispatchable if u.s_mva is None and np.isinf(u.p_mw + u.q_mvar).any()
     ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -21,7 +22,7 @@ FEASIBILITY = 1e-7  # the check allows 1e-6
 class Verdict(NamedTuple):
     status: Status
     x: Floats | None = None
-    bound: float = float("nan")  # on the scaled objective
+    bound: float = math.nan  # on the scaled objective
     stopped: bool = False
     nodes: int = 0
 
@@ -56,17 +57,21 @@ class GlobalModel(ABC):
 
     def expressions(
         self, instance: Instance, x: Sequence[Any], power: Callable[[Any, float], Any]
-    ) -> tuple[Any, list[tuple[Any, float, float]]]:
-        """The objective, and each constraint with its bounds, in the solver's variables `x`."""
+    ) -> tuple[Any, list[Any]]:
+        """The objective and the constraints, in the solver's variables `x`."""
         (objective,), bodies = replay(self._function, [x, instance.parameters.tolist()], power)
         rows = []
         for body, lower, upper in zip(
             bodies, instance.lower.tolist(), instance.upper.tolist(), strict=True
         ):
-            if not isinstance(body, float):
-                rows.append((body, lower, upper))
-            elif not lower - FEASIBILITY <= body <= upper + FEASIBILITY:
-                raise Infeasible
+            if isinstance(body, float):
+                if not lower - FEASIBILITY <= body <= upper + FEASIBILITY:
+                    raise Infeasible
+            elif lower == upper:
+                rows.append(body == lower)
+            else:
+                rows += [body >= lower] if lower > -math.inf else []
+                rows += [body <= upper] if upper < math.inf else []
         return objective, rows
 
     def variables(self) -> list[tuple[float, float, bool]]:

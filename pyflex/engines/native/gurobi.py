@@ -44,14 +44,8 @@ class GurobiModel(GlobalModel):
             for lower, upper, integer in self.variables()
         ]
         objective, rows = self.expressions(instance, x, power)
-        for body, lower, upper in rows:
-            if lower == upper:
-                model.addConstr(body == lower)
-                continue
-            if lower > -math.inf:
-                model.addConstr(body >= lower)
-            if upper < math.inf:
-                model.addConstr(body <= upper)
+        for row in rows:
+            model.addConstr(row)
         model.setObjective(objective)
         model.Params.FeasibilityTol = model.Params.IntFeasTol = FEASIBILITY
         model.Params.MIPGap, model.Params.MIPGapAbs = GAP, ABSOLUTE_GAP

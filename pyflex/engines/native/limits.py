@@ -84,7 +84,9 @@ class Limits:
         if not self._soft:
             self._program.constrain(body, lower, upper)
             return
-        slack = self._program.variable(column(np.full(body.numel(), 0.01)), lower=0.0)
+        first = self._program.at_start(body)
+        low, high = (column(np.broadcast_to(side, body.numel())) for side in (lower, upper))
+        slack = self._program.variable(ca.fmax(ca.fmax(low - first, first - high), 0.01), lower=0.0)
         self._program.constrain(body + slack, lower=lower)
         self._program.constrain(body - slack, upper=upper)
         self.violation += ca.sum1(slack)

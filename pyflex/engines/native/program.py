@@ -124,6 +124,10 @@ class Program:
         self.integer += [integer] * start.numel()
         return symbols
 
+    def at_start(self, body: Symbols) -> Symbols:
+        """`body` with each variable replaced by its start."""
+        return ca.substitute(body, self.variables.stacked(), ca.densify(ca.vertcat(*self.starts)))
+
     def lift(self, body: Symbols, lower: Any = -np.inf, upper: Any = np.inf) -> Symbols:
         """`body` itself, or in a lifted program new variables that equal it within these bounds."""
         if not self.lifted:

@@ -22,14 +22,8 @@ class ScipModel(GlobalModel):
             for lower, upper, integer in self.variables()
         ]
         objective, rows = self.expressions(instance, x, pow)
-        for body, lower, upper in rows:
-            if lower == upper:
-                model.addCons(body == lower)
-                continue
-            if lower > -math.inf:
-                model.addCons(body >= lower)
-            if upper < math.inf:
-                model.addCons(body <= upper)
+        for row in rows:
+            model.addCons(row)
         value = model.addVar(lb=None)  # SCIP takes only a linear objective
         model.addCons(value >= objective)
         model.setObjective(value)
