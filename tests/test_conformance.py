@@ -169,6 +169,21 @@ class TestContinuous:
             assert found.states[0].interface[0].real == pytest.approx(expected, abs=2e-4)
 
     @on_every_solver
+    @pytest.mark.parametrize("kind", ["ideal branch", "series capacitor"])
+    def test_bounds_on_currents_cut_off_no_power_flow(self, route, kind):
+        net = two_buses(
+            load=1 + 0j, from_bus=[1, 1], to_bus=[2, 2], r_pu=0.001, x_pu=[0.02, -0.015]
+        )
+        if kind == "ideal branch":
+            buses = {"bus": [1, 2, 3, 4], "reference": [1, 0, 0, 0], "p_load_mw": [0, 0, 3, 3]}
+            lines = {"from_bus": [1, 2, 2], "to_bus": [2, 3, 4], "rating_mva": [0, 4, 4]}
+            lines |= {"r_pu": [0, 0.001, 0.001], "x_pu": [0, 0.002, 0.002]}
+            net = Network(buses | {"v_set_pu": [1, None, None, 1]}, lines)
+        net = net.with_limits(v_pu=(0.9, 1.1))
+        found = solve(Problem((net,), P, formulation="distflow"), route)
+        assert found.objective[0] == pytest.approx(pyflex.power_flow(net).p_mw, abs=1e-5)
+
+    @on_every_solver
     @ALL
     def test_infeasible_is_not_failed(self, route, formulation):
         problem = Problem(
@@ -249,6 +264,14 @@ class TestTapsAndBanks:
         rows = (Constraint(quantity("position", "bank"), 1.5, 2.5),)
         found = solve(Problem((stepped_feeder(),), aim * aim, rows, formulation=formulation), route)
         assert found.states[0].positions[0].tolist() == [-1, 2]
+
+    @on_ipopt
+    def test_parallel_transformers_at_equal_taps_are_no_loop(self, route):
+        pair = {"from_bus": [1, 1], "to_bus": [2, 2]}
+        taps = [TapChanger(f"t{k}", f"1-2#{k}", (-2, 2), 0.01, position=1) for k in (1, 2)]
+        net = two_buses(load=1 + 0.3j, **pair).add(taps)
+        found = solve(Problem((net,), P, formulation="distflow", integers="fixed"), route)
+        assert found.objective[0] == pytest.approx(pyflex.power_flow(net).p_mw, abs=1e-6)
 
     @on_ipopt
     def test_ipopt_names_a_solver_that_takes_integers(self, route):

@@ -118,3 +118,33 @@ def test_the_reference_extremes():
         assert row[[column, "oltc.position", "bank.position"]].tolist() == pytest.approx(
             expected, abs=0.002
         )
+
+
+def test_narrow_gaps_show_under_other_keywords_too():
+    net = two_buses(Unit("u", 2, (-0.5, 0.5), (-0.09, 0.09)), z=0j).add(
+        CapacitorBank("c", 2, 2, 0.2)
+    )
+    area = pyflex.area(net, formulation="distflow", tolerance=0.01)
+    assert shapely.get_num_geometries(area.polygon) == 3
+    assert area.area_mva2 == pytest.approx(3 * 0.18, rel=1e-4)
+
+
+def test_devices_without_any_unit():
+    net = two_buses(load=1 + 0j, z=0j).with_load_model(2, 0)
+    net = net.add(TapChanger("t", (1, 2), (0, 1), 0.1), CapacitorBank("c", 2, 1, 0.5))
+    # P = w from 1 / 1.21 to 1, and Q from -w / 2 to 0.
+    assert pyflex.area(net, integers="relaxed").area_mva2 == pytest.approx((1 - 1.21**-2) / 4, 1e-3)
+
+
+def test_no_whole_position_meets_the_limits():
+    net = two_buses(z=0j).add(TapChanger("t", (1, 2), (0, 1), 0.1)).with_limits({2: (0.94, 0.96)})
+    with pytest.raises(pyflex.InfeasibleError, match=r"bus 2 breaks its v_min limit .* by 0\.0309"):
+        pyflex.dispatch(net, 0, 0)
+
+
+def test_a_tap_on_an_open_branch_stays():
+    net = two_buses(from_bus=[1, 1], to_bus=[2, 2], closed=[True, False])
+    found = pyflex.dispatch(
+        net.add(TapChanger("t", "1-2#2", (-1, 2), 0.01)), 0, 0, integers="relaxed"
+    )
+    assert (found.status, found.positions) == ("optimal", {"t": 0})

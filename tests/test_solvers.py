@@ -10,7 +10,9 @@ import pyflex
 from pyflex.cli.doctor import diagnose
 from pyflex.engines.expression import quantity
 from pyflex.engines.jump import runtime
-from pyflex.engines.problem import Problem, Switching
+from pyflex.engines.native.global_solver import Verdict
+from pyflex.engines.native.scip import ScipModel
+from pyflex.engines.problem import Problem, Status, Switching
 from tests.cases import study, two_buses
 from tests.random_networks import random_network
 from tests.routes import solve
@@ -87,6 +89,32 @@ def test_scip_bounds_hold_on_random_meshes(seed):
     found = solve(Problem((net,), goal, switching=Switching(switches)), SCIP)
     margin = 2e-4 * net.buses["p_load_mw"].abs().sum()
     assert found.bound[0] - margin <= best == pytest.approx(found.objective[0], abs=margin)
+
+
+@pytest.mark.parametrize("fault", ["rough point", "false verdict"])
+def test_ipopt_mends_what_a_global_solver_gets_wrong(monkeypatch, fault):
+    optimise = ScipModel.optimise
+
+    def faulty(self, instance):
+        verdict = optimise(self, instance)
+        return (
+            verdict._replace(x=verdict.x * 1.001)
+            if fault == "rough point"
+            else Verdict(Status.INFEASIBLE)
+        )
+
+    monkeypatch.setattr(ScipModel, "optimise", faulty)
+    net = two_buses(pyflex.Unit("u", 2, (-1, 1), (-1, 1), p_cost=10), z=0j)
+    found = pyflex.dispatch(net, 0.5, 0.0, solver="scip")
+    assert (found.status, found.cost) == ("optimal", pytest.approx(5.0))
+    assert np.isnan(found.bound) == (fault == "false verdict")
+
+
+def test_a_unit_of_last_resort_does_not_widen_the_gap():
+    net = study("feeder33").add(pyflex.Unit("shed", 10, (0, 0.3), p_cost=1e6))
+    found = pyflex.dispatch(net, 3.05, 3.45, formulation="distflow", solver="scip", time_limit_s=60)
+    assert found.gap == pytest.approx(1 - found.bound / found.cost, abs=1e-9)
+    assert found.cost == pytest.approx(431.697, rel=5e-4)
 
 
 def test_doctor(monkeypatch):

@@ -15,7 +15,8 @@ def recover_angles(arrays: Arrays, states: States) -> None:
     On entry each voltage is a magnitude, and each current is relative to its from bus's voltage.
     """
     bus, branch, _, device = arrays
-    inner = states.voltage[:, branch.from_bus] / device.ratio(branch.ratio, states.positions)
+    with np.errstate(invalid="ignore"):  # rows without a solution are NaN
+        inner = states.voltage[:, branch.from_bus] / device.ratio(branch.ratio, states.positions)
     turn = np.angle(inner - branch.impedance * states.current)  # from the from bus to the to bus
     angle = np.tile(bus.angle * bus.reference, (len(turn), 1))
     for closed in np.unique(states.closed, axis=0):

@@ -29,9 +29,7 @@ class Checked:
 
     def solve(self, batch: Batch) -> Solutions:
         problem, found = self._problem, self._model.solve(batch)
-        if problem.integers == "whole":
-            for states in found.states:
-                states.positions.round(out=states.positions)
+        self._tidy_positions(found)
         found.exact[:] = found.solved & self._passes(batch, found)
 
         rows = np.flatnonzero(found.solved & ~found.exact)
@@ -44,10 +42,23 @@ class Checked:
             true = claimed._replace(states=tuple(flows))
             true.exact[:] = self._passes(batch.take(rows), true) & self._alike(claimed, true)
             found.put(rows[true.exact], true.take(true.exact))
+        if not problem.soft_limits:
+            objective = evaluate(problem.objective, problem, batch, found)
+            found.objective[found.exact] = objective[found.exact]
         if problem.exact:
             rejected = found.solved & ~found.exact
             found.status[rejected], found.tracked[rejected] = Status.FAILED, False
         return found
+
+    def _tidy_positions(self, found: Solutions) -> None:
+        """Round whole positions, and leave a tap on an open branch where it stands."""
+        asked = any(quantity.kind == "position" for quantity in self._problem.quantities())
+        for net, states in zip(self._problem.snapshots, found.states, strict=True):
+            if self._problem.integers == "whole":
+                states.positions.round(out=states.positions)
+            device = net.arrays.device
+            for k, branch in enumerate(() if asked else device.tap_branch):
+                states.positions[~states.closed[:, branch], k] = device.position[k]
 
     def _passes(self, batch: Batch, found: Solutions) -> Bools:
         problem = self._problem

@@ -10,6 +10,7 @@ import numpy as np
 
 from pyflex.checks import Check
 from pyflex.engines.checked import Checked
+from pyflex.engines.polish import Polished
 from pyflex.engines.problem import Batch, Model, Problem, Solutions, Status
 from pyflex.engines.search import Searching
 from pyflex.engines.settings import Settings
@@ -67,11 +68,15 @@ class Engine:
             solver = choose_solver(problem, self.settings)
             model = self._checked(general_model(problem, self.settings, solver), problem)
             if solver in GLOBAL:
-                return model
+                return Polished(model, problem, self._local) if problem.exact else model
             # A convex problem has one optimum, and a tree search is too dear to repeat.
             return Searching(model, problem, explore=problem.exact and solver == "ipopt")
 
         return self._once("general", problem, build)
+
+    def _local(self, problem: Problem) -> Model:
+        model = general_model(problem, self.settings, "ipopt")
+        return Checked(model, problem, [Check(net) for net in problem.snapshots])
 
     def _checked(self, model: Model, problem: Problem) -> Model:
         return Checked(model, problem, [self.check(net) for net in problem.snapshots])

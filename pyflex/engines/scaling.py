@@ -20,6 +20,14 @@ def price_scale(net: Network) -> float:
     return float(np.abs([unit.cost_down, unit.cost_up]).max(initial=0.0)) or 1.0
 
 
+def _typical_price(net: Network) -> float:
+    """Not the largest, or one unit of last resort would blur the cost of all the others."""
+    unit = net.arrays.unit
+    prices = np.sort(np.abs([unit.cost_down, unit.cost_up]).max(axis=(0, 1), initial=0.0))
+    prices = prices[prices > 0.0]
+    return float(prices[(len(prices) - 1) // 2]) if len(prices) else 1.0
+
+
 class Scaling:
     def __init__(self, problem: Problem) -> None:
         self._objective = problem.objective
@@ -28,7 +36,7 @@ class Scaling:
             power = power_scale(net.arrays)
             powers = ("interface_p", "interface_q", "unit_p", "unit_q", "charge", "discharge")
             sizes = dict.fromkeys(powers, power)
-            sizes |= {"cost": power * price_scale(net), "losses": 0.1 * power}
+            sizes |= {"cost": power * _typical_price(net), "losses": 0.1 * power}
             self._sizes.append(sizes | {"current_squared": power**2})
         ones: dict[str, Floats] = defaultdict(lambda: np.ones(1))
         self.constraints = np.array(

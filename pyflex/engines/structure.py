@@ -45,7 +45,7 @@ def analyse(net: Network, problem: Problem) -> Structure:
     switch[net.branches.index.get_indexer(list(labels))] = np.arange(len(labels))
     branches = np.flatnonzero(branch.closed | (switch >= 0))
     fixed = np.flatnonzero(branch.closed & (switch < 0))
-    leader = _leaders(net, fixed)
+    leader = _leaders(net, fixed, problem.integers)
 
     roots = np.flatnonzero(bus.reference)
     leading = fixed[leader[fixed] == fixed]
@@ -80,14 +80,16 @@ def analyse(net: Network, problem: Problem) -> Structure:
     )
 
 
-def _leaders(net: Network, fixed: Ints) -> Ints:
+def _leaders(net: Network, fixed: Ints, integers: str) -> Ints:
+    device = net.arrays.device
     branch, leader = net.arrays.branch, np.arange(len(net.arrays.branch.closed))
+    ratio = device.ratio(branch.ratio, device.position)
     first: dict[object, int] = {}
     # The smallest impedance leads, so that no share divides by zero.
     for k in sorted(fixed.tolist(), key=lambda k: abs(branch.impedance[k])):
-        if k not in net.arrays.device.tap_branch:
+        if integers == "fixed" or k not in device.tap_branch:
             ends = (branch.from_bus[k], branch.to_bus[k])
-            key = frozenset(ends) if branch.ratio[k] == 1.0 else (ends, branch.ratio[k])
+            key = frozenset(ends) if ratio[k] == 1.0 else (ends, ratio[k])
             leader[k] = first.setdefault(key, k)
     return leader
 
@@ -124,9 +126,12 @@ def _most_current(
     total *= np.maximum(high_ratio, 1.0 / low_ratio)[branches].prod()
     phasors = (bus.v_set * np.exp(1j * bus.angle))[bus.reference]
     driven = (branch.ratio[branches] != 1.0).any() or len(device.tap_branch) or np.ptp(phasors) != 0
-    if bus.regulated.any() or (meshed and driven):
-        total = np.inf  # a held voltage or an uneven loop drives currents of its own
+    impedance, injected = branch.impedance[branches], total
+    resonant = (impedance.real < 0.0).any() or (impedance.imag < 0.0).any()
+    if bus.regulated.any() or (meshed and driven) or resonant:
+        total = np.inf  # held voltages, uneven loops and series capacitors drive their own currents
     # In a mesh of unequal X/R, a branch can carry somewhat more than is injected.
     least = np.minimum(np.minimum(rated, across), 2.0 * total if meshed else total)[branches]
     known = np.isfinite(least)
-    return np.asarray(np.where(known, least, least[known].max(initial=1.0)))
+    # A branch without impedance carries at most what all the others can bring to it.
+    return np.asarray(np.where(known, least, 2.0 * least[known].sum() + injected))

@@ -35,11 +35,23 @@ def plot_cost(sweep: Sweep, ax: Axes | None) -> Figure:
     failed = sweep.points[sweep.points["status"] == "failed"]
     if len(failed):
         ax.plot(failed["p_mw"], failed["q_mvar"], "+", color=RED, ms=4, label="Solver failed")
+    claimed = sweep.points[np.isfinite(cost) & ~sweep.points["feasible"]]
+    if len(claimed):
+        size = float(np.clip(150.0 / math.sqrt(len(cost)), 0.5, 3.0))
+        ax.plot(
+            claimed["p_mw"],
+            claimed["q_mvar"],
+            "k.",
+            ms=size,
+            mew=0,
+            zorder=4,
+            label="Not confirmed",
+        )
     draw_start(ax, sweep.union_area, RED)
     label_plane(ax, sweep.union_area)
     if np.isfinite(cost).any():
         figure.colorbar(shown, ax=ax, label="Cost of flexibility (per hour)")
-    ax.set_title(plain(sweep.network.name))
+    ax.set_title(plain(sweep.title))
     add_legend(ax, below=own)
     return figure
 

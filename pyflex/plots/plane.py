@@ -27,7 +27,7 @@ def plot_area(area: Area, ax: Axes | None) -> Figure:
     label_plane(ax, area)
     ax.grid(linewidth=0.4, alpha=0.5)
     ax.set_axisbelow(True)
-    ax.set_title(plain(area.network.name))
+    ax.set_title(plain(area.title))
     add_legend(ax, below=own)
     return figure
 

@@ -90,6 +90,6 @@ class Area(Result):
             size += f" in {pieces} pieces"
         p_min, q_min, p_max, q_max = self.polygon.bounds
         return (
-            f"<Area {self.network.name}: {size}, P {p_min:.5g} to {p_max:.5g} MW, "
+            f"<Area {self.title}: {size}, P {p_min:.5g} to {p_max:.5g} MW, "
             f"Q {q_min:.5g} to {q_max:.5g} MVAr, {len(self.boundary)} vertices>"
         )

@@ -40,6 +40,13 @@ class Result:
 
         return save(self, path, overwrite=overwrite)
 
+    @property
+    def title(self) -> str:
+        """The network's name, with whatever makes the result an approximation."""
+        marks = [self.settings.get("formulation"), self.settings.get("integers")]
+        marks = [mark for mark in marks if mark in ("soc", "lindistflow", "relaxed")]
+        return self.network.name + (f" ({', '.join(map(str, marks))})" if marks else "")
+
     def __eq__(self, other: object) -> bool:
         if type(other) is not type(self):
             return NotImplemented

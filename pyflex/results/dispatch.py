@@ -89,8 +89,8 @@ class Dispatch(Result):
             text += f"; bound by {listing(limits, 4)}" if len(self.binding) else ""
         elif self.status != "optimal":
             text += f"; {self.status}"
-        if self.true_flow is not None and self.status == "inexact":
+        if self.true_flow is not None and not self.feasible:
             true = self.true_flow
             text += f", truly {true.p_mw:.5g} MW and {true.q_mvar:.5g} MVAr"
             text += f" with {len(true.violations)} violations"
-        return f"<Dispatch {self.network.name}: {text}>"
+        return f"<Dispatch {self.title}: {text}>"

@@ -71,7 +71,7 @@ class Sweep(Result):
         claimed = int((self.points["cost"].notna() & ~self.points["feasible"]).sum())
         unconfirmed = f"{claimed:,} more in the model only, " if claimed else ""
         return (
-            f"<Sweep {self.network.name}: {self.points['feasible'].sum():,} of "
+            f"<Sweep {self.title}: {self.points['feasible'].sum():,} of "
             f"{len(self.points):,} points feasible, {unconfirmed}{failed:,} failed, "
             f"area {self.union_area.area_mva2:.5g} MVA², "
             f"{self.fallback_share:.2%} on a general solver, {self.seconds:.2f} s>"

@@ -19,7 +19,7 @@ from pyflex.studies.boundary import samplings
 from pyflex.studies.boundary.table import boundary_table
 from pyflex.studies.boundary.trace import merge, trace_boundary
 from pyflex.studies.boundary.vertices import Outline
-from pyflex.studies.cases import convex_cases
+from pyflex.studies.cases import MOST_SETTINGS, convex_cases
 from pyflex.studies.diagnosis import explain_failure, require_bounded
 from pyflex.studies.interface import Interface
 from pyflex.studies.power_flow import flow_state
@@ -114,6 +114,8 @@ def read_method(
 def find_area(net: Network, cases: Sequence[Interface], how: Method) -> tuple[Area, Outline]:
     require_bounded(net)
     engine = cases[0].engine
+    if cases[0].cost_problem.has_integers():
+        cases = convex_cases(net, engine, each_setting=True)
     state = flow_state(engine.check(net), net.arrays.unit.set_power)
     start = complex(math.nan, math.nan) if state is None else complex(state.interface[0])
     outlines = [found for case in cases if (found := _outline(case, how, start))]
@@ -121,8 +123,12 @@ def find_area(net: Network, cases: Sequence[Interface], how: Method) -> tuple[Ar
         raise explain_failure(net, engine.settings)
     outline = merge(outlines)
     proof = f"each vertex is {verdicts.proof(cases[0])}; {_PROOFS[how.method]}"
-    if outline.unresolved:
-        doubt = f"the solver gave no verdict at {outline.unresolved} places"
+    doubts = [f"the solver gave no verdict at {outline.unresolved} places"] * bool(
+        outline.unresolved
+    )
+    if cases[0].cost_problem.has_integers():
+        doubts.append(f"with over {MOST_SETTINGS} settings, gaps between them may be filled in")
+    for doubt in doubts:
         warnings.warn(f"The area of {net.name} is uncertain: {doubt}.", PyflexWarning, stacklevel=3)
         proof += f"; {doubt}"
     chosen: dict[str, Any] = {k: v for k, v in how._asdict().items() if v is not None}

@@ -17,16 +17,20 @@ from pyflex.network import Network
 from pyflex.studies.interface import Interface
 
 _MOST_TWO_SIDED = 6
-_MOST_SETTINGS = 256
+MOST_SETTINGS = 256
 
 
-def convex_cases(net: Network, engine: Engine) -> list[Interface]:
-    """The cases to solve. By default, the tracker takes each setting of a few devices in turn."""
+def convex_cases(net: Network, engine: Engine, *, each_setting: bool = False) -> list[Interface]:
+    """The cases to solve.
+
+    Where taps and banks have few settings, each is a case of its own if the tracker can take it,
+    or if `each_setting` asks. Only that shows the gaps that steps leave in an area.
+    """
     nets, settings = _wings(net), engine.settings
     ranges = [range(device.positions[0], device.positions[1] + 1) for device in net.stepped]
-    choice = (settings.engine, settings.solver, settings.formulation, settings.integers)
-    few = len(nets) * math.prod(map(len, ranges)) <= _MOST_SETTINGS
-    if not (ranges and few and choice == ("auto", None, "acr", "whole")):
+    few = bool(ranges) and len(nets) * math.prod(map(len, ranges)) <= MOST_SETTINGS
+    tracked = (settings.engine, settings.solver, settings.formulation) == ("auto", None, "acr")
+    if not (few and settings.integers == "whole" and (tracked or each_setting)):
         return [Interface(wing, engine) for wing in nets]
     names = [device.name for device in net.stepped]
     return [

@@ -26,7 +26,8 @@ def explain_failure(net: Network, settings: Settings) -> PyflexError:
     """The error for a study that found no feasible point at all.
 
     It rests on the dispatch that breaks the limits least, in the exact physics on Ipopt. What
-    cannot be met with relaxed positions cannot be met with whole ones.
+    cannot be met with relaxed positions cannot be met with whole ones. If they can meet the
+    limits, it tries each whole setting, where there are few.
     """
     integers = "fixed" if settings.integers == "fixed" else "relaxed"
     engine = Engine(
@@ -34,10 +35,15 @@ def explain_failure(net: Network, settings: Settings) -> PyflexError:
     )
 
     def solve(case: Interface) -> Solutions:
-        problem = Problem((case.net,), quantity("violation"), soft_limits=True, integers=integers)
+        problem = Problem(
+            (case.net,), quantity("violation"), soft_limits=True, integers=case.integers
+        )
         return engine.solve(problem, Batch(1, {}, thorough=True))
 
     found = best_of(convex_cases(net, engine), solve)
+    if found.solved[0] and found.objective[0] < 1e-6 and settings.integers == "whole":
+        cases = convex_cases(net, Engine(Settings()))
+        found = best_of(cases, solve) if cases[0].enumerated else found
     check, home = engine.check(net), np.clip(net.arrays.unit.set_point, *net.arrays.unit.box())
     # Limits that are broken many times over can defeat the solver, but not a power flow.
     state = found.states[0] if found.solved[0] else flow_state(check, home[0] + 1j * home[1])

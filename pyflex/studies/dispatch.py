@@ -55,21 +55,26 @@ def dispatch(
     cases, check = convex_cases(net, runner), runner.check(net)
 
     found = best_of(cases, lambda case: _from_several_starts(case, request, nearest=False))
-    proof, undecided = verdicts.proof(cases[0]), False
+    proof, undecided, minimised = verdicts.proof(cases[0]), False, True
     if not found.solved[0]:
         closest = _nearest(net, cases, request)
-        undecided = found.status[0] == Status.FAILED and closest.stopped[0]
+        # A tree search finds the distance only within its gap, which cannot show that it is not 0.
+        rough = closest.stopped[0] or cases[0].solver != "ipopt"
+        undecided = found.status[0] == Status.FAILED and rough
         # Several dispatches may reach that point.
         point, start = closest.states[0].interface, outputs(closest)
         found = best_of(cases, lambda case: case.cheapest(point, starts=start, explore=True))
         if not found.solved[0]:
-            found, proof = closest, f"{proof}; only the distance was minimised, not the cost"
+            found, minimised = closest, False
+            proof = "the nearest point that was found; the solver could not minimise its cost"
             found.bound[:] = np.nan
     state = found.states[0]
     warn_of_collapse(net, state)
     reached, status = complex(state.interface[0]), str(verdicts.statuses(found)[0])
     if abs(reached - request) > 2.0 * check.tolerance_mva:
         status = "failed" if undecided else "infeasible"
+    elif status == "optimal" and not minimised:
+        status = "feasible"
     true = None
     if not cases[0].cost_problem.exact:
         true = flow_state(check, state.unit_power[0], state.positions[0])
@@ -77,7 +82,7 @@ def dispatch(
     return Dispatch(
         network=net,
         settings=dataclasses.asdict(runner.settings),
-        feasible=status in verdicts.FEASIBLE,
+        feasible=status in (*verdicts.FEASIBLE, "feasible"),
         status=status,
         requested_p_mw=request.real,
         requested_q_mvar=request.imag,

@@ -45,14 +45,14 @@ def proof(case: Interface) -> str:
     settings = case.engine.settings
     if case.solver in GLOBAL:
         text = "a global optimum within the gap"
-    elif case.enumerated:
-        text = "the best of the local optima at every setting of the taps and banks"
     elif case.solver == "juniper":
         text = "a local optimum from Juniper's tree search, without a bound"
     elif case.cost_problem.exact:
         text = "a local optimum, the best of several starts"
     else:
         text = "the optimum"
+    if case.enumerated:
+        text += ", over every setting of the taps and banks"
     if settings.integers == "relaxed" and case.net.stepped:
         text += ", with positions relaxed to real numbers"
     if settings.time_limit_s is not None:

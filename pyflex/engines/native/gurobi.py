@@ -65,7 +65,7 @@ class GurobiModel(GlobalModel):
             codes.TIME_LIMIT,
         ):
             return Verdict(Status.FAILED, stopped=stopped)
-        # A convex problem has no tree, and its optimum is its own bound.
-        bound = getattr(model, "ObjBound", math.nan) if model.IsMIP or stopped else model.ObjVal
+        # A convex problem has no tree and no such attribute. Its optimum is its own bound.
+        bound = getattr(model, "ObjBound", math.nan if stopped else model.ObjVal)
         point = np.array(model.getAttr("X", x))
         return Verdict(Status.OPTIMAL, point, bound, stopped, int(model.NodeCount))

@@ -57,6 +57,9 @@ class ScipModel(GlobalModel):
         model.setParams(
             {"numerics/feastol": FEASIBILITY, "limits/gap": GAP, "limits/absgap": ABSOLUTE_GAP}
         )
+        # Presolving cut off true optima in about 1 % of small random networks.
+        model.setParam("presolving/maxrounds", 0)
+        model.setParam("misc/usesymmetry", 0)  # its detection can hang, deaf to the time limit
         # These would ask the LP solver for more digits than it has, and it complains aloud.
         model.setParams(
             {"constraints/nonlinear/tightenlpfeastol": False, "propagating/obbt/dualfeastol": 1e-7}

@@ -27,12 +27,17 @@ def hold(item: Record, at: float) -> None:
 
 @kernel
 def place_control(item: Record, z: float) -> None:
-    """Move a control, and hold it if it lands on a bound or on its set point."""
-    item.z = min(max(z, item.lower), item.upper)
-    if item.z == item.lower or item.z == item.upper or item.z == item.low:
-        hold(item, item.z)
+    """Move a control, and hold it if it lands on a bound or on its set point.
+
+    One that was free there already stays free: at the tip of a cone, say, a row relies on it.
+    """
+    z = min(max(z, item.lower), item.upper)
+    stays = not item.held and abs(z - item.z) < 1e-12 and item.lower < item.upper
+    item.z = z
+    if not stays and (z == item.lower or z == item.upper or z == item.low):
+        hold(item, z)
     else:
-        release(item, 0.0)
+        release(item, 1.0 if z == item.lower or (z < item.right and z < item.upper) else -1.0)
 
 
 @kernel

@@ -19,12 +19,15 @@ _DISTINCT = 1e-3
 
 
 @kernel
-def find_candidates(qp: Quadratic, kicks: Kicks) -> None:
-    """Fill `kicks.candidates` where `kicks.gains` is positive. The whole Hessian must be known."""
+def find_candidates(qp: Quadratic, kicks: Kicks) -> bool:
+    """Fill `kicks.candidates` where `kicks.gains` is positive. The whole Hessian must be known.
+
+    Returns False if the program is convex, and so has no other optimum.
+    """
     for k in range(len(kicks.gains)):
         kicks.gains[k] = 0.0
     if _convex(qp):
-        return
+        return False
     total = len(qp.linear) + qp.counts[0].rows
     qp.counts[0].curved = True
     for k in range(total):
@@ -46,6 +49,7 @@ def find_candidates(qp: Quadratic, kicks: Kicks) -> None:
         _offer(qp, kicks, base - value + _MODEL_ERROR * abs(quadratic))
         for k in range(total):
             qp.items[k] = kicks.saved[k]
+    return True
 
 
 @kernel

@@ -15,6 +15,8 @@ from pyflex.engines.tracker.jit import Records
 
 Indices = Any  # unsigned, which spares Numba its test for negative indices
 
+MANY_UNITS = 24  # beyond this, each unit matters less and each search costs far more
+
 
 def _record(**fields: str) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)

@@ -6,7 +6,6 @@ import numpy as np
 
 from pyflex._types import Complexes
 from pyflex.engines.circuit import Circuit
-from pyflex.engines.evaluate import evaluate
 from pyflex.engines.neighbours import nearest_settings
 from pyflex.engines.newton import solve_power_flow
 from pyflex.engines.problem import Batch, Problem, Solutions, Status
@@ -103,9 +102,10 @@ class TrackedNetwork:
             reduced=np.zeros((controls, controls)),
             direction=np.zeros(controls),
         )
+        many = len(grid.unit_node) > layout.MANY_UNITS
         kicks = Kicks(
             saved=qp.items.copy(),
-            moves=np.zeros(_KICKS, dtype=layout.MOVE),
+            moves=np.zeros(_KICKS // 6 if many else _KICKS, dtype=layout.MOVE),
             candidates=np.zeros((_CANDIDATES, controls)),
             gains=np.zeros(_CANDIDATES),
             met=np.zeros(len(grid.limits), dtype=bool),
@@ -114,7 +114,7 @@ class TrackedNetwork:
 
 
 class TrackerModel:
-    """A problem for which `trackable` holds."""
+    """A problem for which `trackable` holds. `Checked` fills in the objective."""
 
     def __init__(self, problem: Problem, network: TrackedNetwork) -> None:
         self._problem, self._network = problem, network
@@ -133,7 +133,6 @@ class TrackerModel:
         solutions = Solutions.blank(self._problem, batch.count, (states,))
         solutions.status[:], solutions.iterations[:] = status, run.outcomes["iterations"]
         solutions.tracked[:] = status != Status.FAILED
-        solutions.objective[:] = evaluate(self._problem.objective, self._problem, batch, solutions)
         return solutions
 
     def _run(self, batch: Batch, rows: int) -> Run:

@@ -9,7 +9,16 @@ from pyflex._types import Complexes
 from pyflex.engines.tracker import flow, linearise, watch
 from pyflex.engines.tracker.jit import Records, entry_point, inlined, kernel, source_digest
 from pyflex.engines.tracker.kicks import find_candidates
-from pyflex.engines.tracker.layout import BANDS, Grid, Kicks, Matrix, Point, Quadratic, Run
+from pyflex.engines.tracker.layout import (
+    BANDS,
+    MANY_UNITS,
+    Grid,
+    Kicks,
+    Matrix,
+    Point,
+    Quadratic,
+    Run,
+)
 from pyflex.engines.tracker.sqp import FAILED, OPTIMAL, solve_goal
 
 _BETTER = 1e-7
@@ -73,14 +82,16 @@ def _corners_to_try(grid: Grid, run: Run, i: int) -> int:
             if grid.controls[j].lower < grid.controls[j].upper:
                 asked = max(asked, grid.controls[j].down, grid.controls[j].up)
         dearness = max(dearness, abs(run.watch[i, axis].price) / asked)
+    if len(grid.unit_node) > MANY_UNITS:
+        return int(goal.explore and dearness > 2.0)
     if goal.explore:
         return 12 if dearness > 2.0 else 2
     return 1 if dearness > 5.0 else 0
 
 
 @inlined
-def _explore(work: Work, run: Run, i: int) -> None:
-    """Kick goal i's answer, and each better one that this finds."""
+def _explore(work: Work, run: Run, i: int) -> bool:
+    """Kick goal i's answer, and each better one found. Returns False if it is convex."""
     matrix, grid, point, qp, kicks, _ = work
     goal, units = run.goals[i], len(grid.unit_node)
     for k in range(len(kicks.met)):
@@ -91,13 +102,14 @@ def _explore(work: Work, run: Run, i: int) -> None:
         watch.include(point.watch, qp.counts[0], kicks.met)
         _attempt(work, run, i)
         if work.trial[0].status == FAILED:
-            return
+            break
         for r in range(BANDS, qp.counts[0].rows):
             kicks.met[point.watch[r].limit] = True
         linearise.set_prices(matrix, grid, point, qp.counts[0].rows, goal, run.bands[i])
         for j in range(2 * units):
             linearise.set_hessian_column(matrix, grid, point, qp, goal, j)
-        find_candidates(qp, kicks)
+        if not find_candidates(qp, kicks):
+            return False
         news = False
         for k in range(len(kicks.gains)):
             if kicks.gains[k] > 0.0:
@@ -113,7 +125,8 @@ def _explore(work: Work, run: Run, i: int) -> None:
                     news |= not kicks.met[point.watch[r].limit]
                     kicks.met[point.watch[r].limit] = True
         if not news:
-            return
+            break
+    return True
 
 
 @kernel
@@ -155,12 +168,17 @@ def _follow(work: Work, run: Run) -> None:
         if not warm or run.goals[i].explore or run.outcomes[i].status == FAILED:
             _restart(point, counts, run.cold, run.starts, i)
             _attempt(work, run, i)
-        for _ in range(_corners_to_try(work.grid, run, i)):
-            corner = (corner + 1) % len(run.corners)
-            _restart(point, counts, run.cold, run.corners, corner)
-            _attempt(work, run, i)
-        if run.goals[i].explore and run.outcomes[i].status != FAILED:
-            _explore(work, run, i)
+        # Kicks, then corners unless the problem is convex, then kicks on what they have found.
+        tries, kick = _corners_to_try(work.grid, run, i), run.goals[i].explore
+        for _ in range(2):
+            if kick and run.outcomes[i].status != FAILED and not _explore(work, run, i):
+                break
+            improved = False
+            for _ in range(tries):
+                corner = (corner + 1) % len(run.corners)
+                _restart(point, counts, run.cold, run.corners, corner)
+                improved |= _attempt(work, run, i)
+            tries, kick = 0, kick and improved
 
 
 @kernel

@@ -140,4 +140,4 @@ class _Tracer:
 
 
 def _interpolate(at: Floats, known: Floats, rows: Complexes) -> Complexes:
-    return np.column_stack([np.interp(at, known, column) for column in rows.T])
+    return np.array([np.interp(at, known, c) for c in rows.T], complex).reshape(-1, len(at)).T
