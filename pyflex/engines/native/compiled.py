@@ -15,6 +15,8 @@ from pyflex.engines.problem import Batch, Problem, Solutions
 from pyflex.engines.scaling import Scaling
 from pyflex.engines.starts import Guesses
 
+_HAIR = 1e-8
+
 
 class Instance(NamedTuple):
     """The numbers of one solve."""
@@ -53,8 +55,12 @@ class Compiled:
         own = [row.bounds(batch.values, batch.count) for row in self.problem.constraints]
         scaled = np.reshape(own, (-1, 2, batch.count)).T / self._scaling.constraints
         bounds = np.array([self.program.constraints.lower, self.program.constraints.upper])
+        free = np.not_equal(self.program.variables.lower, self.program.variables.upper).sum()
         for row in range(batch.count):
             bounds[:, self._first_own :] = scaled[row]
+            # Ipopt refuses more equations than variables, as when there are no units to move.
+            if (bounds[0] == bounds[1]).sum() > free:
+                bounds[:, self._first_own :] += [[-_HAIR], [_HAIR]]
             yield Instance(starts[row % len(starts)], parameters[row], *bounds.copy())
 
     def record(self, found: Solutions, row: int, x: Floats, instance: Instance) -> None:
