@@ -24,7 +24,7 @@ from pyflex.studies.interface import Interface
 from pyflex.studies.outputs import position_mapping, unit_table
 from pyflex.studies.power_flow import flow_result, flow_state
 
-_TRACKED_STARTS = 12
+_STARTS = 12
 
 
 def dispatch(
@@ -114,8 +114,9 @@ def _nearest(net: Network, cases: Sequence[Interface], request: complex) -> Solu
 def _from_several_starts(case: Interface, target: complex, *, nearest: bool) -> Solutions:
     solve = case.nearest if nearest else case.cheapest
     best = solve(np.array([target]), explore=True)
-    if case.tracked:  # a general solver has tried corners already, at far greater cost
-        starts: Complexes = corner_starts(case.net, _TRACKED_STARTS)
-        others = solve(np.full(len(starts), target), starts=starts, explore=True)
+    # Ipopt has tried a few corners already. More are worth their cost before saying "out of reach".
+    if case.tracked or (nearest and case.solver == "ipopt" and case.cost_problem.exact):
+        starts: Complexes = corner_starts(case.net, _STARTS, seed=1)
+        others = solve(np.full(len(starts), target), starts=starts, explore=case.tracked)
         keep_better(best, np.zeros(len(starts), dtype=np.int64), others)
     return best
