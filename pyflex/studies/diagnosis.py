@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import warnings
 
 import numpy as np
 
+from pyflex._types import Bools
 from pyflex.checks import report
 from pyflex.engines.engine import Engine
 from pyflex.engines.expression import quantity
@@ -68,9 +70,7 @@ def explain_failure(net: Network, settings: Settings) -> PyflexError:
             )
     whole = settings.integers == "whole" and net.stepped
     rough = settings.formulation not in EXACT
-    unbounded = [
-        u.name for u in net.dispatchable if u.s_mva is None and np.isinf(u.p_mw + u.q_mvar).any()
-    ]
+    unbounded = list(itertools.compress((u.name for u in net.dispatchable), _unlimited(net)))
     return SolverError(
         f"The solver found no point for {net.name}, which does not show that there is none."
         + (" Its limits may need positions between the whole ones." if whole else "")
@@ -80,10 +80,14 @@ def explain_failure(net: Network, settings: Settings) -> PyflexError:
     )
 
 
+def _unlimited(net: Network) -> Bools:
+    return np.asarray(np.isinf(net.arrays.unit.box()).any(axis=(0, 1)))
+
+
 def require_bounded(net: Network) -> None:
     """A unit at the interface itself has no network to limit it."""
     bus, _, unit, _ = net.arrays
-    endless = bus.interface[unit.bus] & np.isinf(unit.box()).any(axis=(0, 1))
+    endless = bus.interface[unit.bus] & _unlimited(net)
     if endless.any():
         name = net.dispatchable[int(endless.argmax())].name
         raise ArgumentError(

@@ -82,7 +82,7 @@ def dispatch(
     return Dispatch(
         network=net,
         settings=dataclasses.asdict(runner.settings),
-        feasible=status in (*verdicts.FEASIBLE, "feasible"),
+        feasible=status in verdicts.FEASIBLE,
         status=status,
         requested_p_mw=request.real,
         requested_q_mvar=request.imag,

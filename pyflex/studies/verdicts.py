@@ -13,8 +13,10 @@ from pyflex.engines.problem import Solutions, Status
 from pyflex.engines.solvers import GLOBAL
 from pyflex.studies.interface import Interface
 
-FEASIBLE = ("optimal", "time_limit")
-_STATUSES = np.array(["failed", "infeasible", "inexact", "relaxed", *FEASIBLE[::-1]], dtype=object)
+FEASIBLE = ("optimal", "time_limit", "feasible")
+_STATUSES = np.array(
+    ["failed", "infeasible", "inexact", "relaxed", "time_limit", "optimal"], dtype=object
+)
 _MODELS = {"soc": "the conic relaxation", "lindistflow": "the linear approximation"}
 
 

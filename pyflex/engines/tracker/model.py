@@ -129,7 +129,7 @@ class TrackerModel:
         units = len(circuit.arrays.unit.bus)
         unit_power = run.x[:, circuit.size : circuit.size + units] * circuit.scale
         states = circuit.states(run.x.take(network.ordering.column, axis=1), unit_power)
-        status = run.outcomes["status"].copy()
+        status = run.outcomes["status"]
         solutions = Solutions.blank(self._problem, batch.count, (states,))
         solutions.status[:], solutions.iterations[:] = status, run.outcomes["iterations"]
         solutions.tracked[:] = status != Status.FAILED
