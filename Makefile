@@ -10,7 +10,7 @@ demo: $(VENV)/.runtime
 	$(BIN)/pyflex demo --overwrite
 
 test: $(VENV)/.dev
-	$(BIN)/pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest -m slow

@@ -12,18 +12,23 @@ from pyflex.errors import (
     SolverError,
     StoreError,
 )
-from pyflex.network import CapacitorBank, Network, Storage, TapChanger, Unit
+from pyflex.network import CapacitorBank, Configuration, Network, Storage, TapChanger, Unit
 from pyflex.readers import read_network, read_units
-from pyflex.results import Area, Dispatch, PowerFlow, Result, Sweep, load
+from pyflex.results import Area, BindingLimits, Dispatch, PowerFlow, Result, Security, Sweep, load
 from pyflex.studies.area import area
+from pyflex.studies.binding_limits import binding_limits
+from pyflex.studies.configurations import configurations
 from pyflex.studies.dispatch import dispatch
 from pyflex.studies.power_flow import power_flow
+from pyflex.studies.security import security
 from pyflex.studies.sweep import sweep
 
 __all__ = [
     "Area",
     "ArgumentError",
+    "BindingLimits",
     "CapacitorBank",
+    "Configuration",
     "Dispatch",
     "EngineError",
     "InfeasibleError",
@@ -34,6 +39,7 @@ __all__ = [
     "PyflexWarning",
     "ReadError",
     "Result",
+    "Security",
     "SolverError",
     "Storage",
     "StoreError",
@@ -42,10 +48,13 @@ __all__ = [
     "Unit",
     "__version__",
     "area",
+    "binding_limits",
+    "configurations",
     "dispatch",
     "load",
     "power_flow",
     "read_network",
     "read_units",
+    "security",
     "sweep",
 ]

@@ -75,3 +75,24 @@ def random_points(area, count, seed=0):
     low, high = np.reshape(area.polygon.bounds, (2, 2))
     margin = 0.02 * (high - low)
     return np.random.default_rng(seed).uniform(low - margin, high + margin, (count, 2))
+
+
+def ring(size=0.4, rating=1.5):
+    """Two feeders from bus 1, with the tie 3-5 open. Bus 6 is empty, and bus 7 is a spur."""
+    buses = {
+        "bus": range(1, 8),
+        "reference": [True] + [False] * 6,
+        "p_load_mw": [0, 0.2, 0.4, 0.1, 0.3, 0, 0.05],
+        "q_load_mvar": [0, 0.1, 0.1, 0.05, 0.1, 0, 0],
+    }
+    length = np.array([2.0, 3.0, 1.0, 2.0, 2.0, 2.0, 1.0])
+    lines = {
+        "from_bus": [1, 2, 1, 6, 4, 3, 4],
+        "to_bus": [2, 3, 6, 4, 5, 5, 7],
+        "r_pu": 0.005 * length,
+        "x_pu": 0.006 * length,
+        "closed": [True] * 5 + [False, True],
+        "rating_mva": rating,
+    }
+    net = pyflex.Network(buses, lines, units=box_units((3, 5), size, (30, 20)), name="ring")
+    return net.with_limits(v_pu=(0.96, 1.04))

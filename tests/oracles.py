@@ -22,7 +22,7 @@ class Pandapower:
         pp.create_lines_from_parameters(self.grid, *ends, 1.0, *impedance, 0.0, 1e9)
         pp.create_sgens(self.grid, [unit.bus for unit in net.units], 0.0)
 
-    def confirm(self, row):
+    def confirm(self, row, *, exchange=True):
         """Assert that a table row's dispatch gives its interface power within every limit."""
         grid, net = self.grid, self._net
         for column in ("p_mw", "q_mvar"):
@@ -30,13 +30,14 @@ class Pandapower:
             low, high = np.transpose([getattr(unit, column) for unit in net.units])
             assert grid.sgen[column].between(low - 1e-9, high + 1e-9).all()
         self._run(grid, numba=False, init="flat", tolerance_mva=1e-6)
-        assert abs(grid.res_ext_grid["p_mw"].sum() - row["p_mw"]) < 1e-5
-        assert abs(grid.res_ext_grid["q_mvar"].sum() - row["q_mvar"]) < 1e-5
+        imported = complex(*grid.res_ext_grid[["p_mw", "q_mvar"]].sum())
+        assert not exchange or abs(imported - complex(row["p_mw"], row["q_mvar"])) < 1e-5
         buses, flows = net.buses, grid.res_line
         assert grid.res_bus["vm_pu"].between(buses.v_min_pu - 1e-6, buses.v_max_pu + 1e-6).all()
         rating = net.branches.query("closed")["rating_mva"].replace(0.0, np.inf).to_numpy()
         for end in ("from", "to"):
             assert (np.hypot(flows[f"p_{end}_mw"], flows[f"q_{end}_mvar"]) <= rating + 1e-5).all()
+        return imported
 
 
 def textbook_flow(net, outputs, start):

@@ -167,7 +167,7 @@ def test_results_come_back_unscaled_and_with_angles():
     states = structs.States(current[0], solves(), solves(1, abs(far)), current, solves(), closed)
     status, (unknown,) = np.array([Status.OPTIMAL, Status.FAILED]), solves(np.nan)
     results = structs.Results(
-        status, current[0].real, status, status > 0, unknown, unknown, solves(), [states]
+        status, current[0].real, status, status > 0, unknown, unknown, solves(), solves(), [states]
     )
     found = marshal.solutions(Batch(2, {}), results)
     np.testing.assert_allclose(found.objective, [3.0, np.nan])

@@ -60,7 +60,7 @@ def test_results_come_back_equal(tmp_path, run, net):
 def test_plain_h5py_reads_a_sweep(tmp_path):
     result = pyflex.sweep(study("feeder33"), 0.1, store=tmp_path / "out.h5")
     with h5py.File(tmp_path / "out.h5") as file:
-        assert (file.attrs["format"], file.attrs["format_version"]) == ("pyflex", 1)
+        assert (file.attrs["format"], file.attrs["format_version"]) == ("pyflex", 2)
         assert file["settings"].attrs["step_mva"] == 0.1
         assert file["points/cost"].compression == "gzip"
         np.testing.assert_array_equal(file["points/A.p_mw"], result.points["A.p_mw"])
@@ -94,7 +94,7 @@ def test_a_different_result_is_never_overwritten_unasked(tmp_path, monkeypatch):
     with pytest.raises(pyflex.StoreError, match="overwrite=True"):
         pyflex.power_flow(net).save(path)
     with monkeypatch.context() as patch:
-        patch.setattr("pyflex.studies.sweep.find_area", lambda *_: pytest.fail("work began"))
+        patch.setattr("pyflex.studies.scenes.trace_area", lambda *_: pytest.fail("work began"))
         with pytest.raises(pyflex.StoreError, match="overwrite=True"):
             pyflex.sweep(net, 0.4, store=path)
     assert path.read_bytes() == before

@@ -158,6 +158,7 @@ struct Results
     bound::Vector{Float64}  # NaN from a local solver
     cone_residual::Vector{Float64}  # in MVA², under "soc"
     variables::Matrix{Float64}
+    prices::Matrix{Float64}  # the duals of the study's constraints, from Ipopt alone
     states::Vector{States}
 end
 
@@ -192,6 +193,7 @@ function Results(problem::Problem, count::Int)
         fill(NaN, count),
         fill(NaN, count),
         fill(NaN, length(problem.study.variable_lower), count),
+        fill(NaN, problem.study.constraint_count, count),
         [States(net, count) for net in problem.snapshots],
     )
 end

@@ -109,6 +109,11 @@ function record!(results::Results, n::Int, session::Session)
     point = Point(MOI.get(backend(model), MOI.VariablePrimal(), session.variables))
     results.objective[n] = point(body(terms.objective))
     results.variables[:, n] .= point.(terms.variables)
+    if session.options.solver == "ipopt"
+        for (r, constraint) in enumerate(terms.constraints)
+            results.prices[r, n] = MOI.get(backend(model), MOI.ConstraintDual(), index(constraint))
+        end
+    end
     for (states, grid) in zip(results.states, grids)
         record!(states, n, grid, point)
     end

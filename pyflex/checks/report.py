@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -71,9 +71,26 @@ def binding_table(check: Check, state: States) -> pd.DataFrame:
     return _limit_table(check, state, binding=True)
 
 
-def binding_text(check: Check, states: States) -> list[str]:
-    """For each state, its binding limits as in ``"bus 18 v_min; unit A p_max"``."""
-    return _limit_text(check, states, lambda limit: _binds(check.net, limit))
+def binding_text(check: Check, states: States, elements: Sequence[str] = ()) -> list[str]:
+    """For each state, its binding limits as in ``"bus 18 v_min; unit A p_max"``.
+
+    With `elements`, only theirs.
+    """
+
+    def chosen(limit: Limit) -> Any:
+        return _binds(check.net, limit) & (not elements or limit.element in elements)
+
+    return _limit_text(check, states, chosen)
+
+
+def limit_details(
+    check: Check, states: States, element: str, k: int, name: str
+) -> tuple[Any, float, str, float]:
+    """A limit's element by name, its bound and unit, and how many of those make one measure."""
+    limits = check.limits(states.take(slice(0, 1)))
+    limit = next(each for each in limits if (each.element, each.name) == (element, name))
+    factor, unit = _display(check.net, limit, k)
+    return _names(check.net)[element][k], factor * float(limit.bound[k]), unit, factor
 
 
 def violation_text(check: Check, states: States) -> list[str]:
@@ -95,6 +112,7 @@ def describe(violations: pd.DataFrame, most: int = 3) -> str:
     sentences = [
         f"{row.element} {row.name} breaks its {row.limit} limit of {row.bound:.6g} {row.unit} "
         f"by {row.excess:.3g} {row.unit}"
+        + (f" in {row.contingency}" if getattr(row, "contingency", "") else "")
         for row in violations.head(most).itertuples()
     ]
     rest = len(violations) - most

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import pyflex
-from pyflex.cli.jobs import demo_network, network_from_options, run_sweep
+from pyflex.cli.jobs import configuration_options, demo_network, network_from_options, run_sweep
 
 app = typer.Typer(
     help="What a distribution network can offer the transmission system.",
@@ -70,6 +70,12 @@ def sweep(
     closed: Annotated[
         list[str] | None, typer.Option("--close", help="A branch to close. Repeatable.")
     ] = None,
+    switches: Annotated[
+        list[str] | None,
+        typer.Option("--switch", help="A branch to sweep both open and closed. Repeatable."),
+    ] = None,
+    radial: Annotated[bool, typer.Option("--radial", help="Only radial configurations.")] = False,
+    switch_cost: Annotated[float, typer.Option(help="For each switch operation.")] = 0.0,
     v_pu: Annotated[
         tuple[float, float] | None,
         typer.Option(metavar="MIN MAX", help="Voltage limits for all buses."),
@@ -102,6 +108,7 @@ def sweep(
         "verbose": verbose,
     }
     options |= {"formulation": formulation, "solver": solver, "time_limit_s": time_limit_s}
+    options |= configuration_options(net, switches or [], radial, switch_cost)
     run_sweep(net, output, plots=plots, step_mva=step, **options)
 
 

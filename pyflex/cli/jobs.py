@@ -48,6 +48,17 @@ def network_from_options(
     return net.with_limits(v_pu=v_pu)
 
 
+def configuration_options(
+    net: Network, switches: Sequence[str], radial: bool, switch_cost: float
+) -> dict[str, object]:
+    if not switches:
+        if radial or switch_cost:
+            raise ArgumentError("--radial and --switch-cost need branches named with --switch.")
+        return {}
+    found = pyflex.configurations(net, [_branch(net, text) for text in switches], radial)
+    return {"configurations": found, "switch_cost": switch_cost}
+
+
 def _branch(net: Network, text: str) -> BranchName:
     """A label, or two buses in either order."""
     ends = text.split("-")
@@ -68,6 +79,7 @@ def run_sweep(net: Network, output: Path, *, plots: bool, **options: Any) -> Non
         "Area": f"{area.area_mva2:.5g} MVA^2",
         "P": "{:.5g} to {:.5g} MW".format(*area.p_range_mw),
         "Q": "{:.5g} to {:.5g} MVAr".format(*area.q_range_mvar),
+        **_configuration_lines(result),
         "Points": ", ".join(
             f"{n:,} {status}" for status, n in points["status"].value_counts().items()
         ),
@@ -81,6 +93,13 @@ def run_sweep(net: Network, output: Path, *, plots: bool, **options: Any) -> Non
             print(f"{'Picture':<9}{path}")
 
 
+def _configuration_lines(result: pyflex.Sweep) -> dict[str, str]:
+    if len(result.areas) == 1:
+        return {}
+    size = f"{result.secure_area.area_mva2:.5g} MVA^2"
+    return {"Secure": f"{size} in all of {len(result.areas):,} configurations"}
+
+
 def _save_pictures(result: pyflex.Sweep, output: Path) -> list[Path]:
     import matplotlib
 
@@ -92,6 +111,10 @@ def _save_pictures(result: pyflex.Sweep, output: Path) -> list[Path]:
         return paths[-1]
 
     paths: list[Path] = []
+    if len(result.areas) > 1:
+        result.plot_areas(path("area"))
+        result.plot_cheapest(path("cheapest"))
+        return paths
     result.union_area.plot(path("area"))
     result.plot(path("cost"))
     names = [unit.name for unit in result.network.dispatchable]

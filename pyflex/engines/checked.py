@@ -14,6 +14,7 @@ from pyflex.engines.evaluate import evaluate
 from pyflex.engines.newton import solve_states
 from pyflex.engines.problem import Batch, Model, Problem, Solutions, Status
 from pyflex.engines.scaling import Scaling
+from pyflex.engines.ties import device_groups
 
 
 class Checked:
@@ -26,6 +27,8 @@ class Checked:
     def __init__(self, model: Model, problem: Problem, checks: Sequence[Check]) -> None:
         self._model, self._problem, self._checks = model, problem, checks
         self._tolerances = TOLERANCE * Scaling(problem).constraints
+        asked = any(quantity.kind == "position" for quantity in problem.quantities(ties=False))
+        self._groups = [] if asked else device_groups(problem.snapshots, problem.common_dispatch)
 
     def solve(self, batch: Batch) -> Solutions:
         problem, found = self._problem, self._model.solve(batch)
@@ -51,14 +54,22 @@ class Checked:
         return found
 
     def _tidy_positions(self, found: Solutions) -> None:
-        """Round whole positions, and leave a tap on an open branch where it stands."""
-        asked = any(quantity.kind == "position" for quantity in self._problem.quantities())
-        for net, states in zip(self._problem.snapshots, found.states, strict=True):
-            if self._problem.integers == "whole":
-                states.positions.round(out=states.positions)
-            device = net.arrays.device
-            for k, branch in enumerate(() if asked else device.tap_branch):
-                states.positions[~states.closed[:, branch], k] = device.position[k]
+        """Round whole positions. A tap on an open branch goes with its gang, or else stays."""
+        problem = self._problem
+        for states in found.states if problem.integers == "whole" else ():
+            states.positions.round(out=states.positions)
+        for group in self._groups:
+            first, place = group[0]
+            shared = np.full(
+                len(found.status), problem.snapshots[first].arrays.device.position[place]
+            )
+            idle = []
+            for k, place in group:
+                taps, states = problem.snapshots[k].arrays.device.tap_branch, found.states[k]
+                idle.append(~states.closed[:, taps[place : place + 1]].all(axis=1))
+                shared = np.where(idle[-1], shared, states.positions[:, place])
+            for (k, place), rows in zip(group, idle, strict=True):
+                found.states[k].positions[rows, place] = shared[rows]
 
     def _passes(self, batch: Batch, found: Solutions) -> Bools:
         problem = self._problem
@@ -67,7 +78,7 @@ class Checked:
             passed &= check.confirm(states, limits=not problem.soft_limits)
             if problem.switching is not None:
                 passed &= allowed_configurations(check.net, states.closed, *problem.switching)
-        for constraint, tolerance in zip(problem.constraints, self._tolerances, strict=True):
+        for constraint, tolerance in zip(problem.rows, self._tolerances, strict=True):
             lower, upper = constraint.bounds(batch.values, batch.count)
             value = evaluate(constraint.body, problem, batch, found)
             passed &= (lower - tolerance <= value) & (value <= upper + tolerance)

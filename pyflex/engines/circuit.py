@@ -2,6 +2,10 @@
 
 The unknowns x are the bus voltages, then the series currents of the *stiff* branches: those whose
 impedance is so small that an admittance would drown every other term in rounding error.
+
+A *moving* device adds unknowns, so that its position k enters the equations linearly and the
+limits not at all. A tap takes the voltage e = k step V' and the current h = k step I from its ideal
+transformer, where V' is the voltage behind it and I the current before it. A bank draws j k step V.
 """
 
 from __future__ import annotations
@@ -48,14 +52,24 @@ class Circuit:
         The current that each bus sends into its branches and its shunt.
     ohm
         Zero where x obeys Ohm's law in the stiff branches.
+    per_step, moved_by
+        For each unknown from `first_moved` on: what one step adds to its row of `equations`, and
+        whose step that is.
     """
 
     def __init__(
-        self, arrays: Arrays, positions: Floats | None = None, closed: Bools | None = None
+        self,
+        arrays: Arrays,
+        positions: Floats | None = None,
+        closed: Bools | None = None,
+        *,
+        scale: float | None = None,
+        moving: Bools | None = None,
     ) -> None:
         bus, branch, _, device = arrays
-        self.scale = power_scale(arrays)
-        self.positions = device.position if positions is None else positions
+        self.scale = scale or power_scale(arrays)
+        moving = np.zeros(len(device.step), dtype=bool) if moving is None else moving
+        self.positions = np.where(moving, 0.0, device.position if positions is None else positions)
         bus = bus._replace(shunt=device.shunt(bus.shunt, self.positions))
         branch = branch._replace(
             ratio=device.ratio(branch.ratio, self.positions),
@@ -64,45 +78,63 @@ class Circuit:
         self.arrays = arrays = arrays._replace(bus=bus, branch=branch)
         self.buses = len(bus.shunt)
         self.stiff = np.flatnonzero(branch.closed & stiff_branches(arrays, self.scale))
-        self.size = self.buses + len(self.stiff)
+        taps = np.flatnonzero(moving[: len(device.tap_branch)])
+        self.moved_by: Ints = np.concatenate([taps, np.flatnonzero(moving)])
+        self.first_moved = self.buses + len(self.stiff)
+        self.size = self.first_moved + len(self.moved_by)
         self.load = bus.load / self.scale
         self.injection = bus.injection / self.scale
         # A reference bus's voltage is known, and so is its load.
         self.injection -= self.extra_load(np.where(bus.reference, bus.v_set, 1.0))
         self.load[bus.reference] = 0.0
-        self.flat: Complexes = np.concatenate([flat_voltages(arrays), np.zeros(len(self.stiff))])
+        self.flat: Complexes = np.pad(flat_voltages(arrays), (0, self.size - self.buses))
+        self._assemble(taps)
 
-        impedance = branch.impedance * self.scale
+    def _assemble(self, taps: Ints) -> None:
+        bus, branch, _, device = self.arrays
+        impedance, tapped = branch.impedance * self.scale, device.tap_branch[taps]
         ordinary = branch.closed.copy()
         ordinary[self.stiff] = False
         admittance = np.divide(1.0, impedance, out=np.zeros_like(impedance), where=ordinary)
-        own = np.zeros(len(impedance), dtype=np.int64)
-        own[self.stiff] = np.arange(self.buses, self.size)
 
-        # Each branch quantity is a row over (from voltage, to voltage, own current).
-        columns = np.array([branch.from_bus, branch.to_bus, own])
-        zero = np.zeros_like(impedance)
-        inner = np.array([1.0 / branch.ratio, zero, zero])
-        outer = np.array([zero, zero + 1.0, zero])
-        current = np.array([zero, zero, own > 0])
+        # Each branch quantity is a row over (from voltage, to voltage, own current, e, h).
+        columns = np.zeros((5, len(impedance)), dtype=np.int64)
+        columns[:2] = branch.from_bus, branch.to_bus
+        columns[2, self.stiff] = np.arange(self.buses, self.first_moved)
+        columns[3:, tapped] = self.first_moved + np.arange(2 * len(taps)).reshape(2, -1)
+        present = columns > 0
+        present[:2] = True
+        start, outer, current, e, h = np.eye(5, dtype=complex)[:, :, None] * present
+        inner = start / branch.ratio - e
         series = admittance * (inner - outer) + current
         half = branch.charging * branch.closed / (2.0 * self.scale)
-        at_from = (series + half * inner) / branch.ratio.conj()
-        at_to = half * outer - series
+        entering = series + half * inner - h
+        at_from, at_to = entering / branch.ratio.conj(), half * outer - series
 
-        rows, count = np.arange(len(own)), len(own)
+        rows, count = np.arange(len(impedance)), len(impedance)
         self.series = self._matrix(series, rows, columns, count)
         self.at_from = self._matrix(at_from, rows, columns, count)
         self.at_to = self._matrix(at_to, rows, columns, count)
-        self.ohm = self._matrix(inner - outer - impedance * current, rows, columns, count)[
-            self.stiff
-        ]
-        buses = np.arange(self.buses)
-        self.injected = (
-            self._matrix(at_from, branch.from_bus, columns, self.buses)
-            + self._matrix(at_to, branch.to_bus, columns, self.buses)
-            + self._matrix(bus.shunt / self.scale, buses, buses, self.buses)
+        drop = inner - outer - impedance * current
+        self.ohm = self._chosen(drop, columns, self.stiff)
+
+        buses, added = np.arange(self.buses), np.arange(self.first_moved, self.size)
+        banks = self.moved_by[2 * len(taps) :]
+        at, drawn = device.bank_bus[banks - len(device.tap_branch)], added[2 * len(taps) :]
+        self.injected = self._matrix(
+            np.concatenate([at_from, at_to, bus.shunt / self.scale, np.ones(len(at))], axis=None),
+            np.concatenate([*[branch.from_bus] * 5, *[branch.to_bus] * 5, buses, at]),
+            np.concatenate([columns, columns, buses, drawn], axis=None),
+            self.buses,
         )
+        self.per_step = scipy.sparse.csr_array((0, self.size), dtype=complex)
+        if len(added):
+            susceptance = 1j * device.step[banks] / self.scale
+            step = np.zeros(count)
+            step[tapped] = device.step[taps]
+            blocks = [self._chosen(step * part, columns, tapped) for part in (inner, entering)]
+            blocks.append(self._matrix(susceptance, np.arange(len(at)), at, len(at)))
+            self.per_step = -scipy.sparse.vstack(blocks, format="csr")
 
     def equations(self) -> scipy.sparse.csr_array:
         """The square matrix M: `injected` and `ohm`, but a reference bus's row is its voltage."""
@@ -110,7 +142,8 @@ class Circuit:
         buses = np.arange(self.buses)
         held = self._matrix(reference.astype(complex), buses, buses, self.buses)
         balance = scipy.sparse.diags_array((~reference).astype(float)) @ self.injected
-        return scipy.sparse.vstack([balance + held, self.ohm], format="csr")
+        added = scipy.sparse.eye_array(len(self.moved_by), self.size, k=self.first_moved)
+        return scipy.sparse.vstack([balance + held, self.ohm, added], format="csr")
 
     def extra_load(self, magnitude: Floats) -> Complexes:
         """How much more each load draws at these voltages than at 1 p.u."""
@@ -124,18 +157,22 @@ class Circuit:
         np.add.at(power.T, self.arrays.unit.bus, unit_power.T / self.scale)
         return power
 
+    def imported(self, x: Complexes, unit_power: Complexes, at: Ints) -> Complexes:
+        """What the reference buses `at` take from the grid, in MVA."""
+        sent = (x[:, at] * (self.injected[at] @ x.T).T.conj()).sum(axis=1) - self.injection[
+            at
+        ].sum()
+        local = unit_power[:, np.isin(self.arrays.unit.bus, at)].sum(axis=1)
+        return np.asarray(sent * self.scale - local)
+
     def states(self, x: Complexes, unit_power: Complexes) -> States:
         """Rows of x, with their unit outputs in MVA, as operating points."""
-        bus, branch, unit, _ = self.arrays
-        at = np.flatnonzero(bus.interface)
-        sent = (x[:, at] * (self.injected[at] @ x.T).T.conj()).sum(axis=1) * self.scale
-        local = self.injection[at].sum() * self.scale + unit_power[:, bus.interface[unit.bus]].sum(
-            axis=1
-        )
+        bus, branch, _, _ = self.arrays
+        interface = self.imported(x, unit_power, np.flatnonzero(bus.interface))
         current = np.ascontiguousarray((self.series @ x.T).T) * self.scale
         positions = np.repeat(self.positions[None], len(x), axis=0)
         closed = np.repeat(branch.closed[None], len(x), axis=0)
-        return States(sent - local, unit_power, x[:, : self.buses], current, positions, closed)
+        return States(interface, unit_power, x[:, : self.buses], current, positions, closed)
 
     def estimate(self, unit_power: Complexes) -> States:
         """Rough states for rows of unit outputs, good enough to start a solver from."""
@@ -155,6 +192,9 @@ class Circuit:
             collapsed = ~(np.abs(x - flat)[:, : self.buses] < 0.5).all(axis=1)
             x[collapsed] = flat[collapsed]
         return self.states(x, unit_power)
+
+    def _chosen(self, values: Complexes, columns: Ints, at: Ints) -> scipy.sparse.csr_array:
+        return self._matrix(values[:, at], np.arange(len(at)), columns[:, at], len(at))
 
     def _matrix(
         self, values: Complexes, rows: Ints, columns: Ints, height: int

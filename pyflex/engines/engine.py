@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from pyflex.engines.search import Searching
 from pyflex.engines.settings import Settings
 from pyflex.engines.solvers import GLOBAL, choose_solver, general_model
 from pyflex.network import Network
+
+if TYPE_CHECKING:
+    from pyflex.engines.tracker.model import TrackerModel
 
 Thing = TypeVar("Thing")
 
@@ -53,15 +56,26 @@ class Engine:
             found.put(rows, self._general(problem).solve(batch.take(rows)))
         return found
 
+    def limit_prices(self, problem: Problem, batch: Batch) -> tuple[Solutions, list[Any]]:
+        """Unchecked solutions from the tracker, each with the price of every binding limit."""
+        from pyflex.engines.tracker.multipliers import limit_prices
+
+        return limit_prices(self._bare_tracker(problem), batch)
+
     def _tracker(self, problem: Problem) -> Model:
-        from pyflex.engines.tracker.model import TrackedNetwork, TrackerModel
+        return self._once(
+            "tracker", problem, lambda: self._checked(self._bare_tracker(problem), problem)
+        )
 
-        def build() -> Model:
-            net = problem.snapshots[0]
-            tracked = self._once("tracked", net, lambda: TrackedNetwork(net))
-            return self._checked(TrackerModel(problem, tracked), problem)
+    def _bare_tracker(self, problem: Problem) -> TrackerModel:
+        """Problems that share one tuple of snapshots share its preparation."""
+        from pyflex.engines.tracker.model import TrackerModel
+        from pyflex.engines.tracker.network import TrackedNetwork
 
-        return self._once("tracker", problem, build)
+        snapshots, moving = problem.snapshots, problem.integers != "fixed"
+        kind = "moving" if moving else "fixed"
+        network = self._once(kind, snapshots, lambda: TrackedNetwork(snapshots, moving=moving))
+        return TrackerModel(problem, network)
 
     def _general(self, problem: Problem) -> Model:
         def build() -> Model:

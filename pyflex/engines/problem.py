@@ -25,12 +25,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from pyflex._types import Bools, Complexes, Floats, Ints
 from pyflex.engines.expression import Expression, Quantity, as_expression
+from pyflex.engines.ties import differences
 from pyflex.network import Network
 from pyflex.network.state import States
 
@@ -83,18 +85,29 @@ class Problem:
     # "relaxed" also lets storage charge and discharge at once. Switches are always whole.
     integers: str = "whole"
     switching: Switching | None = None
+    # Later snapshots take the first one's dispatch and positions. They have the same units, but
+    # for those that have failed, which have no range.
+    common_dispatch: bool = False
+
+    @cached_property
+    def rows(self) -> tuple[Constraint, ...]:
+        """The constraints, then what ties ganged taps and a common dispatch together."""
+        switches = () if self.switching is None else self.switching.branches
+        ties = differences(self.snapshots, self.common_dispatch, self.integers != "fixed", switches)
+        return (*self.constraints, *(Constraint(tie, 0.0, 0.0) for tie in ties))
 
     @property
     def exact(self) -> bool:
         return self.formulation in EXACT
 
-    def quantities(self) -> set[Quantity]:
-        """Every quantity that the objective and the constraints name."""
-        expressions = (self.objective, *(constraint.body for constraint in self.constraints))
+    def quantities(self, *, ties: bool = True) -> set[Quantity]:
+        """Every quantity that the objective and the rows name."""
+        rows = self.rows if ties else self.constraints
+        expressions = (self.objective, *(row.body for row in rows))
         return {q for e in expressions for monomial in e.terms for q in monomial.quantities}
 
     def has_integers(self) -> bool:
-        modes = any(q.kind in ("charge", "discharge") for q in self.quantities())
+        modes = any(q.kind in ("charge", "discharge") for q in self.quantities(ties=False))
         steps = self.integers == "whole" and any(net.stepped for net in self.snapshots)
         return steps or (modes and self.integers != "relaxed") or self.switching is not None
 
@@ -108,7 +121,8 @@ class Batch(NamedTuple):
 
     count: int  # type: ignore[assignment]
     values: Mapping[str, Floats]
-    starts: Complexes | None = None  # (count, units of all snapshots): outputs to begin from
+    # Where to begin: each snapshot's `States.controls`, or the first's under a common dispatch.
+    starts: Complexes | None = None
     explore: Bools | bool = False  # where to spend time on looking for a better local optimum
     thorough: bool = False  # believe "infeasible" only from a general solver, after several starts
 
@@ -142,6 +156,7 @@ class Solutions(NamedTuple):
     cone_residual: Floats  # under "soc", the largest of l w - |S|², in MVA²; else NaN
     exact: Bools  # the point passed the independent check; under an exact formulation all do
     variables: Floats  # (count, the problem's own variables)
+    prices: Floats  # (count, constraints): d objective / d bound, or NaN from a tree search
     states: tuple[States, ...]  # one for each snapshot
 
     @classmethod
@@ -156,6 +171,7 @@ class Solutions(NamedTuple):
             cone_residual=np.full(count, np.nan),
             exact=np.zeros(count, dtype=bool),
             variables=np.full((count, len(problem.variables)), np.nan),
+            prices=np.full((count, len(problem.constraints)), np.nan),
             states=states or tuple(States.blank(net.arrays, count) for net in problem.snapshots),
         )
 

@@ -40,7 +40,7 @@ class Scaling:
             self._sizes.append(sizes | {"current_squared": power**2})
         ones: dict[str, Floats] = defaultdict(lambda: np.ones(1))
         self.constraints = np.array(
-            [self._size(row.body, Batch(1, ones))[0] for row in problem.constraints]
+            [self._size(row.body, Batch(1, ones))[0] for row in problem.rows]
         )
 
     def objective(self, batch: Batch) -> Floats:

@@ -31,8 +31,8 @@ def keep_better(best: Solutions, rows: Ints, new: Solutions) -> Bools:
 
 
 def outputs(found: Solutions) -> Complexes:
-    """Unit outputs in the shape of `Batch.starts`."""
-    return np.hstack([states.unit_power for states in found.states])
+    """The controls in the shape of `Batch.starts`."""
+    return np.hstack([states.controls for states in found.states])
 
 
 class Searching:
@@ -72,11 +72,12 @@ class Searching:
         sources = np.repeat(np.arange(batch.count), neighbours.shape[1])
         targets, fresh = neighbours.ravel(), np.ones(batch.count, dtype=bool)
         for _ in range(_REPAIR_ROUNDS):
-            power, exchange = outputs(best), best.states[0].interface
+            power = np.hstack([states.unit_power for states in best.states])
+            exchange = best.states[0].interface
             jump = np.abs(power[sources] - power[targets]).sum(axis=1)
             jumps = jump > 2.0 * np.abs(exchange[sources] - exchange[targets])
             tried = fresh[sources] & best.solved[sources] & best.solved[targets] & jumps
-            improved = self._retry(best, batch, targets[tried], power[sources[tried]])
+            improved = self._retry(best, batch, targets[tried], outputs(best)[sources[tried]])
             if not improved.any():
                 return
             fresh = np.isin(np.arange(batch.count), targets[tried][improved])

@@ -12,12 +12,19 @@ from pyflex.network.scale import unit_reach
 from pyflex.network.state import States
 
 
+def home_start(net: Network) -> Complexes:
+    """The set points and the present positions."""
+    return np.concatenate([net.arrays.unit.set_power, net.arrays.device.position])
+
+
 def corner_starts(net: Network, count: int, seed: int = 0) -> Complexes:
     """Seeded random mixes of bounds and set points, where concave problems have their optima."""
     unit, reach = net.arrays.unit, unit_reach(net.arrays)
-    sides = np.random.default_rng(seed).choice([-1, -1, 0, 1, 1], size=(count, 2, len(reach)))
+    device, random = net.arrays.device, np.random.default_rng(seed)
+    sides = random.choice([-1, -1, 0, 1, 1], size=(count, 2, len(reach)))
     corners = np.clip(np.where(sides, sides * reach, unit.set_point), *unit.box())
-    return np.asarray(corners[:, 0] + 1j * corners[:, 1])
+    positions = random.uniform(device.lowest, device.highest, (count, len(device.step)))
+    return np.hstack([corners[:, 0] + 1j * corners[:, 1], positions[:, device.leader]])
 
 
 class Guesses:
@@ -25,11 +32,15 @@ class Guesses:
 
     def __init__(self, problem: Problem) -> None:
         self._circuits = [Circuit(net.arrays) for net in problem.snapshots]
+        widths = [len(home_start(net)) * (not problem.common_dispatch) for net in problem.snapshots]
+        self._first = np.cumsum([0, *widths[:-1]])
 
     def states(self, batch: Batch) -> list[States]:
         """For each snapshot, a row for each of the batch's starts, or else one flat start."""
         if batch.starts is None:
             return [c.states(c.flat[None], c.arrays.unit.set_power[None]) for c in self._circuits]
-        ends = np.cumsum([len(circuit.arrays.unit.bus) for circuit in self._circuits])
-        outputs = np.split(batch.starts, ends[:-1], axis=1)
-        return [c.estimate(power) for c, power in zip(self._circuits, outputs, strict=True)]
+        # Positions start where they stand, whatever the start says.
+        return [
+            circuit.estimate(batch.starts[:, first : first + len(circuit.arrays.unit.bus)])
+            for circuit, first in zip(self._circuits, self._first, strict=True)
+        ]

@@ -97,6 +97,7 @@ class DeviceArrays(NamedTuple):
     lowest: Floats
     highest: Floats
     position: Floats  # the present one
+    leader: Ints  # the device whose position it takes, which is usually itself
 
     def ratio(self, nominal: Complexes, positions: Floats) -> Complexes:
         """Every branch's ratio, for one row of positions or for many."""
@@ -214,6 +215,7 @@ def _device_arrays(
     taps = [device for device in stepped if isinstance(device, TapChanger)]
     banks = [device for device in stepped if isinstance(device, CapacitorBank)]
     lowest, highest = np.array([d.positions for d in stepped], dtype=float).reshape(-1, 2).T
+    leaders = [tap.follows or tap.name for tap in taps] + [bank.name for bank in banks]
     return DeviceArrays(
         tap_branch=_positions(branches.index, [tap.branch for tap in taps]),
         bank_bus=_positions(buses.index, [bank.bus for bank in banks]),
@@ -221,4 +223,5 @@ def _device_arrays(
         lowest=lowest,
         highest=highest,
         position=np.array([device.position for device in stepped], dtype=float),
+        leader=_positions(pd.Index([d.name for d in stepped]), leaders),
     )

@@ -86,7 +86,8 @@ class TapChanger:
     """Position k multiplies a branch's from-side ratio by 1 + k × `step`.
 
     `positions` is ``(lowest, highest)``. `position` is where it stands now: by default 0, or the
-    nearest position to that.
+    nearest position to that. One that `follows` another, as on parallel transformers, always
+    takes that one's position.
     """
 
     name: str
@@ -94,9 +95,13 @@ class TapChanger:
     positions: tuple[int, int]
     step: float
     position: int | None = None
+    _: KW_ONLY
+    follows: str | None = None
 
     def __post_init__(self) -> None:
         where = f"TapChanger {device_name(self.name, 'tap changer')!r}:"
+        if self.follows is not None:
+            device_name(self.follows, "followed tap changer")
         what = f"{where} positions"
         low, high = (whole_number(end, what) for end in limit_pair(self.positions, what))
         step = number(self.step, f"{where} step")

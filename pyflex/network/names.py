@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -84,4 +84,22 @@ class Names:
             except NetworkError as error:
                 raise NetworkError(f"{type(device).__name__} {device.name!r}: {error}") from None
             placed[device.name] = device
-        return list(placed.values())
+        return [_behind_leader(device, placed) for device in placed.values()]
+
+
+def _behind_leader(device: Device, others: Mapping[str, Device]) -> Device:
+    """A tap changer that follows another, at that one's position."""
+    if not isinstance(device, TapChanger) or device.follows is None:
+        return device
+    where, leader = (
+        f"TapChanger {device.name!r}: it follows {device.follows!r}",
+        others.get(device.follows),
+    )
+    if not isinstance(leader, TapChanger):
+        taps = [name for name, other in others.items() if isinstance(other, TapChanger)]
+        raise NetworkError(f"{where}, which is no tap changer.{suggestion(device.follows, taps)}")
+    if leader.follows is not None:
+        raise NetworkError(f"{where}, which follows {leader.follows!r} itself. Name one leader.")
+    if leader.positions != device.positions:
+        raise NetworkError(f"{where}, so it needs the same positions, {leader.positions}.")
+    return dataclasses.replace(device, position=leader.position)

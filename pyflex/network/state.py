@@ -34,6 +34,11 @@ class States(NamedTuple):
         closed = np.repeat(arrays.branch.closed[None], count, axis=0)
         return cls(np.full(count, nan), power, voltage, current, positions, closed)
 
+    @property
+    def controls(self) -> Complexes:
+        """Rows of the units' outputs, then the positions."""
+        return np.hstack([self.unit_power, self.positions])
+
     def take(self, rows: Any) -> States:
         return States(*(part[rows] for part in self))
 

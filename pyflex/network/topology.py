@@ -6,7 +6,10 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from pyflex._types import Ints
+import numpy as np
+
+from pyflex._types import Bools, Ints
+from pyflex.network.arrays import Arrays
 
 
 class Forest(NamedTuple):
@@ -64,3 +67,25 @@ def loop_through(forest: Forest, from_bus: Ints, to_bus: Ints, link: int) -> lis
     left, right = upward(int(from_bus[link])), upward(int(to_bus[link]))
     shared = set(left) & set(right)
     return [branch for branch in (*left[::-1], link, *right) if branch not in shared]
+
+
+def supplied_buses(arrays: Arrays, closed: Bools) -> Bools:
+    """The buses that these branches join to some reference bus."""
+    supplied, branch = arrays.bus.reference.copy(), arrays.branch
+    present, roots = np.flatnonzero(closed), np.flatnonzero(supplied)
+    forest = spanning_forest(branch.from_bus, branch.to_bus, present, roots, whole=False)
+    supplied[[child for _, _, child in forest.edges]] = True
+    return supplied
+
+
+def loops(arrays: Arrays, closed: Bools) -> list[list[int]]:
+    """The branches of each independent loop, or path between reference buses.
+
+    Branches in parallel count as one.
+    """
+    branch, present = arrays.branch, np.flatnonzero(closed)
+    ends = np.sort([branch.from_bus[present], branch.to_bus[present]], axis=0)
+    distinct = np.sort(present[np.unique(ends, axis=1, return_index=True)[1]])
+    roots = np.flatnonzero(arrays.bus.reference)
+    forest = spanning_forest(branch.from_bus, branch.to_bus, distinct, roots, whole=True)
+    return [loop_through(forest, branch.from_bus, branch.to_bus, link) for link in forest.links]

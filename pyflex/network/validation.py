@@ -7,7 +7,7 @@ import pandas as pd
 
 from pyflex.errors import NetworkError, listing
 from pyflex.network.arrays import Arrays
-from pyflex.network.topology import spanning_forest
+from pyflex.network.topology import spanning_forest, supplied_buses
 
 
 def validate_tables(buses: pd.DataFrame, branches: pd.DataFrame, generators: pd.DataFrame) -> None:
@@ -53,9 +53,7 @@ def validate_topology(arrays: Arrays, buses: pd.Index, labels: pd.Index) -> None
     """Check that every bus is supplied and that the flows are determined."""
     branch, roots = arrays.branch, np.flatnonzero(arrays.bus.reference)
     closed = np.flatnonzero(branch.closed)
-    supplied = arrays.bus.reference.copy()
-    forest = spanning_forest(branch.from_bus, branch.to_bus, closed, roots, whole=False)
-    supplied[[child for _, _, child in forest.edges]] = True
+    supplied = supplied_buses(arrays, branch.closed)
     if not supplied.all():
         cut_off = buses[~supplied]
         subject = f"Bus {cut_off[0]} is" if len(cut_off) == 1 else f"Buses {listing(cut_off)} are"

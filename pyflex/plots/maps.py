@@ -1,4 +1,4 @@
-"""Values over the points of a sweep: the cost, and each unit's output."""
+"""Values over the points of a sweep: the cost, its slopes, and each unit's output."""
 
 from __future__ import annotations
 
@@ -27,8 +27,8 @@ def plot_cost(sweep: Sweep, ax: Axes | None) -> Figure:
     own = ax is None
     figure, ax = axes_or_new(ax, (6.0, 5.2))
     cost = sweep.points["cost"].to_numpy()
-    shown = _draw_values(ax, sweep, cost, cmap="viridis")
-    raster = _raster(sweep, cost)
+    shown = draw_values(ax, sweep, cost, cmap="viridis")
+    raster = to_raster(sweep, cost)
     if raster and min(raster[2].shape) > 8 and np.nanmax(cost) > np.nanmin(cost):
         levels = MaxNLocator(8).tick_values(np.nanmin(cost), np.nanmax(cost))[1:-1]
         ax.contour(*raster, levels=levels, colors="white", linewidths=0.5, alpha=0.6)
@@ -51,7 +51,7 @@ def plot_cost(sweep: Sweep, ax: Axes | None) -> Figure:
     label_plane(ax, sweep.union_area)
     if np.isfinite(cost).any():
         figure.colorbar(shown, ax=ax, label="Cost of flexibility (per hour)")
-    ax.set_title(plain(sweep.title))
+    ax.set_title(_title(sweep))
     add_legend(ax, below=own)
     return figure
 
@@ -77,7 +77,7 @@ def plot_units(sweep: Sweep, names: Sequence[str] | None) -> Figure:
         norm = CenteredNorm(0.0, float(np.nanmax(np.abs(outputs), initial=0.0)) or 1.0)
         panels = grid[axis::2].ravel()
         for ax, name, values in zip(panels, chosen, outputs.T, strict=False):
-            shown = _draw_values(ax, sweep, values, cmap="RdBu_r", norm=norm)
+            shown = draw_values(ax, sweep, values, cmap="RdBu_r", norm=norm)
             draw_start(ax, sweep.union_area, "black", 6.0)
             label_plane(ax, sweep.union_area)
             ax.set(xlabel="", ylabel="")
@@ -88,7 +88,38 @@ def plot_units(sweep: Sweep, names: Sequence[str] | None) -> Figure:
             figure.colorbar(shown, ax=row, label=f"Injected {letter} ({unit})", pad=0.02)
     figure.supxlabel(P_LABEL, fontsize="medium")
     figure.supylabel(Q_LABEL, fontsize="medium")
+    figure.suptitle(_title(sweep))
     return figure
+
+
+def plot_prices(sweep: Sweep) -> Figure:
+    if "p_price" not in sweep.points or sweep.points["p_price"].isna().all():
+        raise ArgumentError("This sweep has no marginal prices. Ipopt and the tracker give them.")
+    figure, axes = plt.subplots(1, 2, figsize=(10.0, 4.4), sharey=True, layout="compressed")
+    for ax, letter, unit in zip(axes, "PQ", ("MWh", "MVArh"), strict=True):
+        price = sweep.points[f"{letter.lower()}_price"].to_numpy()
+        shown = draw_values(
+            ax, sweep, price, cmap="RdBu_r", norm=CenteredNorm(0.0, robust_size(price, 90.0))
+        )
+        draw_start(ax, sweep.union_area, "black")
+        label_plane(ax, sweep.union_area)
+        figure.colorbar(
+            shown, ax=ax, label=f"Price of importing more {letter} (per {unit})", extend="both"
+        )
+    axes[1].set_ylabel("")
+    figure.suptitle(_title(sweep))
+    return figure
+
+
+def robust_size(values: Floats, percentile: float = 99.0) -> float:
+    """The end of a colour scale that a few values on the rim do not stretch."""
+    known = np.abs(values[np.isfinite(values)])
+    return (float(np.percentile(known, percentile)) if len(known) else 0.0) or 1.0
+
+
+def _title(sweep: Sweep) -> str:
+    named = "configurations_sha256" in sweep.settings
+    return plain(f"{sweep.title}: {next(iter(sweep.areas))}" if named else sweep.title)
 
 
 def _chosen(sweep: Sweep, names: Sequence[str] | None) -> list[str]:
@@ -104,13 +135,16 @@ def _chosen(sweep: Sweep, names: Sequence[str] | None) -> list[str]:
     return chosen
 
 
-def _draw_values(ax: Axes, sweep: Sweep, values: Floats, **colours: Any) -> Any:
+def draw_values(
+    ax: Axes, sweep: Sweep, values: Floats, *, outline: bool = True, **colours: Any
+) -> Any:
     """A grid as cells and other points as dots, inside the area's outline."""
     ax.use_sticky_edges = False
-    draw_outline(ax, sweep.union_area.polygon, "black", fill=0.0, width=0.8)
-    if raster := _raster(sweep, values):
+    if outline:
+        draw_outline(ax, sweep.union_area.polygon, "black", fill=0.0, width=0.8)
+    if raster := to_raster(sweep, values):
         mesh = ax.pcolormesh(*raster, shading="nearest", rasterized=True, **colours)
-        if len(ax.patches) == 1:  # cells on the rim would stick out
+        if outline and len(ax.patches) == 1:  # cells on the rim would stick out
             mesh.set_clip_path(ax.patches[0])
         return mesh
     p, q = sweep.points["p_mw"], sweep.points["q_mvar"]
@@ -118,7 +152,7 @@ def _draw_values(ax: Axes, sweep: Sweep, values: Floats, **colours: Any) -> Any:
     return ax.scatter(p, q, c=values, s=size, linewidths=0, rasterized=True, zorder=3, **colours)
 
 
-def _raster(sweep: Sweep, values: Floats) -> tuple[Floats, Floats, Floats] | None:
+def to_raster(sweep: Sweep, values: Floats) -> tuple[Floats, Floats, Floats] | None:
     """The axes and the (Q, P) array of a sweep over a grid, where there is something to show."""
     if "step_mva" not in sweep.settings or not np.isfinite(values).any():
         return None

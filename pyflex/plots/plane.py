@@ -18,33 +18,47 @@ from pyflex.results import Area
 def plot_area(area: Area, ax: Axes | None) -> Figure:
     own = ax is None
     figure, ax = axes_or_new(ax, (5.2, 5.0))
-    label = "Reachable area" + (f", {area.area_mva2:.4g} MVA²" if area.area_mva2 else "")
+    label = sized("Reachable area", area)
     draw_outline(ax, area.polygon, BLUE, fill=0.18, width=1.4, label=label)
     corners = area.boundary[area.boundary["corner"]]
     if len(corners):
         ax.plot(corners["p_mw"], corners["q_mvar"], "o", ms=3.5, color=BLUE, label="Corners")
     draw_start(ax, area, RED)
-    label_plane(ax, area)
-    ax.grid(linewidth=0.4, alpha=0.5)
-    ax.set_axisbelow(True)
+    label_plane(ax, area, grid=True)
     ax.set_title(plain(area.title))
     add_legend(ax, below=own)
     return figure
 
 
+def sized(name: str, area: Area) -> str:
+    if area.polygon.is_empty:
+        return f"{name}: empty"
+    return name + (f", {area.area_mva2:.4g} MVA²" if area.area_mva2 else "")
+
+
 def draw_outline(
-    ax: Axes, geometry: Any, colour: str, *, fill: float, width: float, label: str | None = None
+    ax: Axes,
+    geometry: Any,
+    colour: str,
+    *,
+    fill: float,
+    width: float,
+    label: str | None = None,
+    dashes: str = "-",
 ) -> None:
+    if geometry.is_empty:
+        ax.plot([], [], color=colour, linestyle=dashes, label=label)
+        return
     for part in shapely.get_parts(geometry):
         if isinstance(part, shapely.Polygon):
             rings = shapely.get_rings(shapely.geometry.polygon.orient(part))
             path = Path.make_compound_path(*(Path(ring.coords, closed=True) for ring in rings))
             style = {"facecolor": (colour, fill), "edgecolor": colour, "linewidth": width}
-            ax.add_patch(PathPatch(path, label=label, zorder=2, **style))
+            ax.add_patch(PathPatch(path, label=label, linestyle=dashes, zorder=2, **style))
         else:
             marker = "o" if isinstance(part, shapely.Point) else None
             p, q = shapely.get_coordinates(part).T
-            ax.plot(p, q, color=colour, linewidth=width, marker=marker, label=label)
+            ax.plot(p, q, color=colour, linewidth=width or 3.0, marker=marker, label=label)
         label = None
 
 
@@ -54,9 +68,12 @@ def draw_start(ax: Axes, area: Area, colour: str, size: float = 8.0) -> None:
         ax.plot(area.start_p_mw, area.start_q_mvar, "X", label="Starting point", zorder=4, **style)
 
 
-def label_plane(ax: Axes, area: Area) -> None:
+def label_plane(ax: Axes, area: Area, *, grid: bool = False) -> None:
     """Label the axes, with equal scales unless that would flatten the area out of sight."""
     ax.set(xlabel=P_LABEL, ylabel=Q_LABEL)
+    if grid:
+        ax.grid(linewidth=0.4, alpha=0.5)
+        ax.set_axisbelow(True)
     ax.autoscale_view()
     p_min, q_min, p_max, q_max = area.polygon.bounds
     if q_max > q_min and 0.4 < (p_max - p_min) / (q_max - q_min) < 2.5:

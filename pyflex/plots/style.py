@@ -14,6 +14,8 @@ from pyflex.results.base import FilePath
 
 # From Okabe and Ito's palette for colour-blind readers.
 BLUE, ORANGE, RED, GREY = "#0072B2", "#E69F00", "#D55E00", "#555555"
+GREEN = "#009E73"
+PALETTE = (BLUE, ORANGE, RED, GREEN, "#CC79A7", "#56B4E9", "#7B3294", "#8C6D31")
 P_LABEL, Q_LABEL = "Imported P (MW)", "Imported Q (MVAr)"
 
 
@@ -25,12 +27,12 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> tuple[Figure, Axe
     return figure, ax
 
 
-def add_legend(ax: Axes, *, below: bool) -> None:
+def add_legend(ax: Axes, *, below: bool, columns: int = 3) -> None:
     """Under the figure, where it hides nothing, or inside axes that belong to the caller."""
     handles, labels = ax.get_legend_handles_labels()
     if handles and below:
         where: Any = "outside lower center"
-        ax.figure.legend(handles, labels, loc=where, ncols=3, frameon=False, fontsize="small")
+        ax.figure.legend(handles, labels, loc=where, ncols=columns, frameon=False, fontsize="small")
     elif handles:
         ax.legend(loc="lower center", borderaxespad=2.5, fontsize="small")
 

@@ -2,8 +2,10 @@
 
 from pyflex.results.area import Area
 from pyflex.results.base import Result, load
+from pyflex.results.binding_limits import BindingLimits
 from pyflex.results.dispatch import Dispatch
 from pyflex.results.power_flow import PowerFlow
+from pyflex.results.security import Security
 from pyflex.results.sweep import Sweep
 
-__all__ = ["Area", "Dispatch", "PowerFlow", "Result", "Sweep", "load"]
+__all__ = ["Area", "BindingLimits", "Dispatch", "PowerFlow", "Result", "Security", "Sweep", "load"]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 import shapely
 
 from pyflex.errors import ArgumentError
+from pyflex.network import Configuration
 from pyflex.results.base import FilePath, Result
 
 if TYPE_CHECKING:
@@ -25,6 +27,7 @@ class Area(Result):
     ----------
     polygon
         A Shapely geometry with P as x and Q as y: a polygon, several, a line or a point.
+        It is empty where a configuration, or several together, can reach nothing.
     boundary
         A row for each vertex, with its dispatch and the limits that bind there.
     start_p_mw, start_q_mvar
@@ -34,6 +37,10 @@ class Area(Result):
         How far an edge may be from the true boundary. NaN for a fixed sampling.
     proof
         What the result establishes.
+    configurations
+        Those whose areas were intersected or united, which `boundary` then names.
+    withstands
+        The contingencies that each vertex's dispatch holds in.
     """
 
     kind = "area"
@@ -44,6 +51,8 @@ class Area(Result):
     start_q_mvar: float
     tolerance_mva: float
     proof: str
+    configurations: Mapping[str, Configuration] = field(default_factory=dict)
+    withstands: Mapping[str, Configuration] = field(default_factory=dict)
 
     @property
     def area_mva2(self) -> float:
@@ -83,6 +92,8 @@ class Area(Result):
         return finish(plane.plot_area(self, ax), path)
 
     def __repr__(self) -> str:
+        if self.polygon.is_empty:
+            return f"<Area {self.title}: empty>"
         size = f"{self.area_mva2:.5g} MVA²"
         if self.area_mva2 == 0.0:
             size = "a line" if self.polygon.length else "a point"

@@ -62,6 +62,8 @@ def load(path: FilePath) -> Any:
 
 
 def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, pd.DataFrame) != isinstance(b, pd.DataFrame):
+        return False
     if isinstance(a, pd.DataFrame):
         # By value, because pandas versions differ in the dtype that they give to text.
         labels = a.index.equals(b.index) and list(a.columns) == list(b.columns)

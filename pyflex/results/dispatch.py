@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from pyflex.checks.report import violation_frame
 from pyflex.errors import listing
+from pyflex.network import Configuration
 from pyflex.results.base import FilePath, Result
 from pyflex.results.power_flow import PowerFlow
 
@@ -43,6 +44,12 @@ class Dispatch(Result):
         then the dispatch's real power flow, or None if it has none. `cone_residual` is in MVA².
     proof
         What the result establishes.
+    p_price, q_price
+        What one more MW or MVAr of import adds to the hourly cost. NaN from a tree search.
+    configuration
+        The switching that was chosen. `network` is the switched one, and `cost` includes it.
+    after_faults
+        Under `withstand=`, the exchange and the range of voltages in each contingency.
     """
 
     kind = "dispatch"
@@ -64,6 +71,10 @@ class Dispatch(Result):
     true_flow: PowerFlow | None
     cone_residual: float
     proof: str
+    p_price: float = math.nan
+    q_price: float = math.nan
+    configuration: Configuration = field(default_factory=Configuration)
+    after_faults: pd.DataFrame | None = None
 
     @property
     def violations(self) -> pd.DataFrame:
@@ -81,8 +92,17 @@ class Dispatch(Result):
 
         return finish(operating_point.plot_dispatch(self), path)
 
+    def plot_network(self, path: FilePath | None = None, **options: Any) -> Figure:
+        """A diagram of the network under this dispatch, as from `PowerFlow.plot_network`."""
+        from pyflex.plots import diagram, finish
+
+        options = {"switches": self.settings.get("switches", ())} | options
+        return finish(diagram.plot_network(self, **options), path)
+
     def __repr__(self) -> str:
         text = f"{self.p_mw:.5g} MW and {self.q_mvar:.5g} MVAr at a cost of {self.cost:.6g} an hour"
+        if self.configuration.operations:
+            text += f", after '{self.configuration}'"
         if self.status == "infeasible":
             limits = (f"{r.element} {r.name} {r.limit}" for r in self.binding.itertuples())
             text = f"out of reach by {self.distance_mva:.3g} MVA; nearest is {text}"

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pyflex.network.values import BranchName, BusName
 from pyflex.results.base import FilePath, Result
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -48,6 +50,22 @@ class PowerFlow(Result):
         from pyflex.plots import finish, operating_point
 
         return finish(operating_point.plot_power_flow(self), path)
+
+    def plot_network(
+        self,
+        path: FilePath | None = None,
+        *,
+        switches: Iterable[BranchName] = (),
+        coordinates: Mapping[BusName, tuple[float, float]] | None = None,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """A diagram with voltages, loading, units and `switches`, also saved to `path` if given.
+
+        Buses are laid out as a tree from the grid, unless `coordinates` gives each one's (x, y).
+        """
+        from pyflex.plots import diagram, finish
+
+        return finish(diagram.plot_network(self, switches, coordinates, ax), path)
 
     def __repr__(self) -> str:
         voltage = self.buses["v_pu"]

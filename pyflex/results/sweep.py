@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
+from pyflex.errors import ArgumentError, listing, suggestion
+from pyflex.network.configuration import BASE, Configuration
 from pyflex.results.area import Area
 from pyflex.results.base import FilePath, Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-BASE = "base"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -25,9 +27,12 @@ class Sweep(Result):
     Attributes
     ----------
     points
-        A row for each point, with its `status`, `cost` and each unit's output.
-    areas
-        The area of each configuration. The network as given is ``"base"``.
+        A row for each point in each configuration, with its `status`, `cost`, each unit's output
+        and the marginal prices.
+    areas, configurations
+        Both by the configuration's name. The network as given is ``"base"``.
+    combined
+        With several configurations, their ``"secure"`` and ``"union"`` areas.
     fallback_share
         Of the points that were solved, the share that went to a general solver.
     seconds
@@ -43,36 +48,153 @@ class Sweep(Result):
     fallback_share: float
     proof: str
     seconds: float = field(compare=False)
+    configurations: Mapping[str, Configuration] = field(
+        default_factory=lambda: {BASE: Configuration()}
+    )
+    combined: Mapping[str, Area] = field(default_factory=dict)
 
     @property
     def secure_area(self) -> Area:
         """What every configuration can reach."""
-        return self.areas[BASE]
+        return self.combined.get("secure", next(iter(self.areas.values())))
 
     @property
     def union_area(self) -> Area:
         """What some configuration can reach."""
-        return self.areas[BASE]
+        return self.combined.get("union", next(iter(self.areas.values())))
 
-    def plot(self, path: FilePath | None = None, *, ax: Axes | None = None) -> Figure:
-        """The cost map, drawn on `ax` and saved to `path` if given."""
+    def select(self, configuration: str | None = None) -> Sweep:
+        """The sweep of one configuration. It needs no name if there is only one."""
+        names = list(self.areas)
+        if configuration is None and len(names) > 1:
+            raise ArgumentError(f"Choose a configuration: {listing(map(repr, names))}.")
+        if configuration is not None and configuration not in names:
+            hint = suggestion(configuration, names) or f" It has {listing(map(repr, names))}."
+            raise ArgumentError(f"The sweep has no configuration {configuration!r}.{hint}")
+        if configuration is None or len(names) == 1:
+            return self
+        return dataclasses.replace(
+            self,
+            points=self.points[self.points["configuration"] == configuration].reset_index(
+                drop=True
+            ),
+            areas={configuration: self.areas[configuration]},
+            configurations={configuration: self.configurations[configuration]},
+            combined={},
+        )
+
+    def cheapest(self, switch_cost: float | None = None) -> pd.DataFrame:
+        """For each point, the row of `points` of its cheapest feasible configuration.
+
+        `total_cost` adds `switch_cost`, by default the sweep's own, for each of its `operations`.
+        Of two that cost the same, the one with fewer operations is taken. `secure` tells whether
+        every configuration reaches the point. Where none does, `configuration` is empty.
+        """
+        price = self.settings.get("switch_cost", 0.0) if switch_cost is None else switch_cost
+        if not isinstance(price, int | float | np.number) or not 0.0 <= price < np.inf:
+            raise ArgumentError(f"switch_cost must be a number, zero or more, not {price!r}.")
+        operations = np.array([each.operations for each in self.configurations.values()])
+        feasible = self.points["feasible"].to_numpy().reshape(len(operations), -1)
+        cost = self.points["cost"].to_numpy().reshape(feasible.shape) + price * operations[:, None]
+        cost = np.where(feasible, cost, np.inf)
+        least, count = cost.min(axis=0), feasible.shape[1]
+        tied = cost <= least + 1e-7 * np.abs(least) + 1e-9
+        best = np.where(tied, operations[:, None], np.inf).argmin(axis=0)
+        # A point that none reaches is only infeasible if no solver failed on it.
+        failed = (self.points["status"] == "failed").to_numpy().reshape(feasible.shape)
+        best = np.where(feasible.any(axis=0), best, failed.argmax(axis=0))
+        table = self.points.iloc[best * count + np.arange(count)].reset_index(drop=True)
+        table.loc[~table["feasible"], "configuration"] = ""
+        return table.assign(
+            operations=operations[best] * table["feasible"],
+            total_cost=np.where(table["feasible"], cost[best, np.arange(count)], np.nan),
+            secure=feasible.all(axis=0),
+        )
+
+    def plot(
+        self,
+        path: FilePath | None = None,
+        *,
+        ax: Axes | None = None,
+        configuration: str | None = None,
+    ) -> Figure:
+        """The cost map, drawn on `ax` and saved to `path` if given, as is every plot below.
+
+        With several configurations and none chosen, it is `plot_areas`.
+        """
         from pyflex.plots import finish, maps
 
-        return finish(maps.plot_cost(self, ax), path)
+        if configuration is None and len(self.areas) > 1:
+            return self.plot_areas(path, ax=ax)
+        return finish(maps.plot_cost(self.select(configuration), ax), path)
 
-    def plot_units(self, path: FilePath | None = None, *, units: list[str] | None = None) -> Figure:
-        """The P and Q maps of all units or of those named, also saved to `path` if given."""
+    def plot_units(
+        self,
+        path: FilePath | None = None,
+        *,
+        units: list[str] | None = None,
+        configuration: str | None = None,
+    ) -> Figure:
+        """The P and Q maps of all units, or of those named."""
         from pyflex.plots import finish, maps
 
-        return finish(maps.plot_units(self, units), path)
+        return finish(maps.plot_units(self.select(configuration), units), path)
+
+    def plot_prices(
+        self, path: FilePath | None = None, *, configuration: str | None = None
+    ) -> Figure:
+        """The maps of the marginal prices of P and Q."""
+        from pyflex.plots import finish, maps
+
+        return finish(maps.plot_prices(self.select(configuration)), path)
+
+    def plot_areas(self, path: FilePath | None = None, *, ax: Axes | None = None) -> Figure:
+        """Each configuration's area, with the secure one filled."""
+        from pyflex.plots import finish, overlays
+
+        return finish(overlays.plot_areas(self, ax), path)
+
+    def plot_surfaces(
+        self, path: FilePath | None = None, *, configurations: Sequence[str] | None = None
+    ) -> Figure:
+        """The cost of all configurations, or of those named, as surfaces."""
+        from pyflex.plots import comparisons, finish
+
+        names = (
+            [configurations] if isinstance(configurations, str) else configurations or self.areas
+        )
+        return finish(comparisons.plot_surfaces([self.select(name) for name in names]), path)
+
+    def plot_saving(
+        self, before: str, after: str, path: FilePath | None = None, *, ax: Axes | None = None
+    ) -> Figure:
+        """What going from one configuration to another saves at each point, before switch costs."""
+        from pyflex.plots import comparisons, finish
+
+        return finish(comparisons.plot_saving(self.select(before), self.select(after), ax), path)
+
+    def plot_cheapest(
+        self,
+        path: FilePath | None = None,
+        *,
+        switch_cost: float | None = None,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """The cheapest configuration at each point."""
+        from pyflex.plots import comparisons, finish
+
+        return finish(comparisons.plot_cheapest(self, self.cheapest(switch_cost), ax), path)
 
     def __repr__(self) -> str:
         failed = int((self.points["status"] == "failed").sum())
         claimed = int((self.points["cost"].notna() & ~self.points["feasible"]).sum())
         unconfirmed = f"{claimed:,} more in the model only, " if claimed else ""
+        size = f"area {self.union_area.area_mva2:.5g} MVA²"
+        if len(self.areas) > 1:
+            secure = f"secure area {self.secure_area.area_mva2:.5g} MVA²"
+            size = f"{len(self.areas)} configurations, {secure}, union {size}"
         return (
             f"<Sweep {self.title}: {self.points['feasible'].sum():,} of "
-            f"{len(self.points):,} points feasible, {unconfirmed}{failed:,} failed, "
-            f"area {self.union_area.area_mva2:.5g} MVA², "
+            f"{len(self.points):,} points feasible, {unconfirmed}{failed:,} failed, {size}, "
             f"{self.fallback_share:.2%} on a general solver, {self.seconds:.2f} s>"
         )

@@ -1,5 +1,5 @@
 """Results in HDF5 files. ``docs/result-files.md`` describes the format."""
 
-from pyflex.store.files import load, require_room, save
+from pyflex.store.files import keep, load, require_room, save
 
-__all__ = ["load", "require_room", "save"]
+__all__ = ["keep", "load", "require_room", "save"]

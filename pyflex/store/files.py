@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import h5py
 
 from pyflex._version import __version__
-from pyflex.errors import StoreError
+from pyflex.errors import PyflexWarning, StoreError
 from pyflex.network import Network
 from pyflex.results import Result
 from pyflex.results.base import FilePath
@@ -19,7 +20,7 @@ from pyflex.store.atomic import write_atomically
 from pyflex.store.tree import read_tree, write_tree
 
 FORMAT = "pyflex"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def save(result: Result, path: FilePath, *, overwrite: bool = False) -> Path:
@@ -39,19 +40,41 @@ def save(result: Result, path: FilePath, *, overwrite: bool = False) -> Path:
     return target
 
 
+def keep(result: Result, path: FilePath, *, overwrite: bool) -> None:
+    """Save what a study has just found, after `require_room`. An error carries the result."""
+    try:
+        try:
+            save(result, path, overwrite=overwrite)
+        except StoreError:
+            if overwrite or not _holds(_path(path), result.kind, result.network, result.settings):
+                raise
+            warnings.warn(
+                f"{path} holds this study with other figures, as from another release of pyflex, "
+                "and was left as it is. Replace it with overwrite=True.",
+                PyflexWarning,
+                stacklevel=3,
+            )
+    except StoreError as error:
+        error.result = result
+        raise
+
+
+def _holds(path: Path, kind: str, net: Network, settings: Mapping[str, Any]) -> bool:
+    stored = _stored(path)
+    return stored is not None and (stored.kind, stored.network, stored.settings) == (
+        kind,
+        net,
+        settings,
+    )
+
+
 def require_room(
     path: FilePath, kind: str, net: Network, settings: Mapping[str, Any], *, overwrite: bool
 ) -> None:
     """Refuse, before a long study starts, a path that its result could not be saved to."""
     target = _writable(path)
-    if target.exists() and not overwrite:
-        stored = _stored(target)
-        if stored is None or (stored.kind, stored.network, stored.settings) != (
-            kind,
-            net,
-            settings,
-        ):
-            raise _occupied(target)
+    if target.exists() and not overwrite and not _holds(target, kind, net, settings):
+        raise _occupied(target)
 
 
 def load(path: FilePath) -> Result:

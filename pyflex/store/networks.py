@@ -12,7 +12,7 @@ import pandas as pd
 from pyflex.network import CapacitorBank, Network, Storage, TapChanger, Unit
 
 _DEVICE_TABLES = {"storage": Storage, "tap_changers": TapChanger, "capacitor_banks": CapacitorBank}
-# A device's field is a column of the same name, or two if it is a pair. NaN stands for None.
+# A device's field is a column of the same name, or two if it is a pair. None is NaN, or no text.
 _PAIRS = {
     "p_mw": ("p_min_mw", "p_max_mw"),
     "q_mvar": ("q_min_mvar", "q_max_mvar"),
@@ -66,9 +66,8 @@ def _table(kind: Any, devices: Sequence[Any]) -> pd.DataFrame:
     for field, names in _columns(kind).items():
         values = [getattr(device, field) for device in chosen]
         for k, name in enumerate(names):
-            columns[name] = [
-                math.nan if v is None else v[k] if len(names) > 1 else v for v in values
-            ]
+            blank = "" if field == "follows" else math.nan
+            columns[name] = [blank if v is None else v[k] if len(names) > 1 else v for v in values]
     index = pd.Index([device.name for device in chosen], name="name", dtype=str)
     return pd.DataFrame(columns, index=index)
 
@@ -78,7 +77,7 @@ def _devices(kind: Any, table: pd.DataFrame) -> list[Any]:
         return {
             field: row[names[0]] if len(names) == 1 else tuple(row[name] for name in names)
             for field, names in _columns(kind).items()
-            if not pd.isna(row.get(names[0]))
+            if not pd.isna(row.get(names[0])) and (field, row[names[0]]) != ("follows", "")
         }
 
     return [kind(name, **arguments(row)) for name, row in table.to_dict("index").items()]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pyflex.network import Network
+from pyflex.network import Configuration, Network
 from pyflex.results import Result
 from pyflex.store.networks import network_from_parts, network_parts
 from pyflex.store.tables import member_name, read_table, write_table
@@ -27,11 +27,11 @@ def write_tree(group: h5py.Group, value: Any, written: dict[int, h5py.Group]) ->
         group.attrs["type"] = "geometry"
         group["wkb"] = np.frombuffer(shapely.to_wkb(value), dtype=np.uint8)
         return
-    if isinstance(value, Result):
-        kind, parts = (
-            value.kind,
-            {f.name: getattr(value, f.name) for f in dataclasses.fields(value)},
-        )
+    if isinstance(value, Result | Configuration):
+        kind = value.kind if isinstance(value, Result) else "configuration"
+        parts = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    elif isinstance(value, tuple):
+        kind, parts = "list", {str(k): part for k, part in enumerate(value)}
     elif isinstance(value, Network):
         kind, parts = "network", network_parts(value)
         written[id(value)] = group
@@ -62,6 +62,10 @@ def read_tree(group: h5py.Group, read: dict[h5py.Group, Network]) -> Any:
     if kind == "network":
         read[group] = network_from_parts(parts)
         return read[group]
+    if kind == "list":
+        return tuple(parts.values())
+    if kind == "configuration":
+        return Configuration(**parts)
     return parts if kind == "mapping" else Result.kinds[kind](**parts)
 
 

@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 from numbers import Integral, Real
 
+import numpy as np
+
 from pyflex.errors import ArgumentError
 from pyflex.network import Network
+from pyflex.runs.workers import available_cores
 
 
 def require_network(net: object) -> None:
@@ -21,6 +24,16 @@ def require_finite(value: object, name: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ArgumentError(f"{name} must be a finite number, not {value!r}.")
     return float(value)
+
+
+def require_flag(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ArgumentError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def read_workers(workers: object) -> int:
+    return available_cores() if workers is None else require_count(workers, "workers", 1, 4096)
 
 
 def require_count(value: object, name: str, least: int, most: int) -> int:

@@ -14,29 +14,53 @@ from pyflex.engines.problem import Solutions, Status
 from pyflex.engines.search import keep_better
 from pyflex.errors import ArgumentError, listing
 from pyflex.network import Network
+from pyflex.studies.configurations import configurations
 from pyflex.studies.interface import Interface
+from pyflex.studies.scope import Scope
 
 _MOST_TWO_SIDED = 6
 MOST_SETTINGS = 256
+MOST_CONFIGURATIONS = 2000
 
 
-def convex_cases(net: Network, engine: Engine, *, each_setting: bool = False) -> list[Interface]:
+def convex_cases(
+    net: Network, engine: Engine, scope: Scope | None = None, *, each_setting: bool = False
+) -> list[Interface]:
     """The cases to solve.
 
     Where taps and banks have few settings, each is a case of its own if the tracker can take it,
     or if `each_setting` asks. Only that shows the gaps that steps leave in an area.
     """
-    nets, settings = _wings(net), engine.settings
-    ranges = [range(device.positions[0], device.positions[1] + 1) for device in net.stepped]
-    few = bool(ranges) and len(nets) * math.prod(map(len, ranges)) <= MOST_SETTINGS
+    scope, settings = scope or Scope(), engine.settings
+    parts = [(wing, scope, 0.0) for wing in _wings(net)]
+    if scope.switching is not None and settings.engine == "auto" and settings.solver is None:
+        switches, radial, budget = scope.switching
+        try:
+            listed = configurations(
+                net, switches, radial, max_switch_changes=budget, limit=MOST_CONFIGURATIONS
+            )
+        except ArgumentError as error:
+            raise ArgumentError(f"{error} solver='scip' needs no list of them.") from None
+        if settings.formulation == "acr" or radial:
+            parts = [
+                (chosen.apply(wing), Scope(), chosen.operations * scope.switch_cost)
+                for chosen in listed.values()
+                for wing, _, _ in parts
+            ]
+
+    leaders = [d for k, d in enumerate(net.stepped) if net.arrays.device.leader[k] == k]
+    ranges = [range(device.positions[0], device.positions[1] + 1) for device in leaders]
+    few = bool(ranges) and len(parts) * math.prod(map(len, ranges)) <= MOST_SETTINGS
     tracked = (settings.engine, settings.solver, settings.formulation) == ("auto", None, "acr")
     if not (few and settings.integers == "whole" and (tracked or each_setting)):
-        return [Interface(wing, engine) for wing in nets]
-    names = [device.name for device in net.stepped]
+        return [Interface(part, engine, left, paid=paid) for part, left, paid in parts]
+    names = [device.name for device in leaders]
     return [
-        Interface(wing.with_positions(dict(zip(names, positions, strict=True))), engine, "fixed")
-        for wing in nets
-        for positions in itertools.product(*ranges)
+        Interface(
+            part.with_positions(dict(zip(names, at, strict=True))), engine, left, "fixed", paid
+        )
+        for part, left, paid in parts
+        for at in itertools.product(*ranges)
     ]
 
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from pyflex._types import Bools, Complexes, Ints
@@ -14,11 +16,15 @@ from pyflex.engines.problem import Solutions, Status
 from pyflex.engines.search import keep_better
 from pyflex.engines.solvers import GLOBAL
 from pyflex.network import Network
+from pyflex.runs.chunks import chunk_points
+from pyflex.runs.progress import progress_bar
+from pyflex.runs.workers import run_chunks
 from pyflex.studies import verdicts
 from pyflex.studies.boundary.vertices import Outline, outputs_of, points_of
 from pyflex.studies.cases import best_of
 from pyflex.studies.interface import Interface
 from pyflex.studies.outputs import dispatch_columns
+from pyflex.studies.tracing import Traced
 
 _CELLS = 32  # along the area's diagonal
 _RIM = 0.004  # its width, as a share of the diagonal
@@ -35,11 +41,37 @@ class Requests(NamedTuple):
         return Requests(self.points[rows], self.rim[rows], self.deep[rows])
 
 
-def locate(points: Complexes, outline: Outline) -> tuple[Ints, Requests]:
+def solve_points(
+    areas: Sequence[Traced], points: Complexes, cores: int, progress: bool | None
+) -> tuple[list[pd.DataFrame], float]:
+    """A table for each area, and the share of solved points that went to a general solver."""
+    located = [_locate(points, one.outline) for one in areas]
+    total, tables, handed_on = sum(len(rows) for rows, _ in located), [], 0
+    with progress_bar("Sweeping", total, progress) as advance:
+        for one, (wanted, requests) in zip(areas, located, strict=True):
+            cost_map = CostMap(one.area.network, one.cases, one.outline)
+            blank = cost_map.outside(Status.FAILED if one.undecided else Status.INFEASIBLE)
+            columns = {name: np.repeat(value, len(points)) for name, value in blank.items()}
+            chunks = chunk_points(requests.points, cost_map.chunk_size())
+            tasks = [requests.take(rows) for rows in chunks]
+            with closing(run_chunks(cost_map, tasks, cores, threads=cost_map.tracked)) as solved:
+                for rows, (part, untracked) in zip(chunks, solved, strict=True):
+                    for name, values in part.items():
+                        columns[name][wanted[rows]] = values
+                    handed_on += untracked
+                    advance(len(rows))
+            tables.append(pd.DataFrame({"p_mw": points.real, "q_mvar": points.imag} | columns))
+    return tables, handed_on / max(total, 1)
+
+
+def _locate(points: Complexes, outline: Outline) -> tuple[Ints, Requests]:
     """The points worth solving: those inside, or so near that the outline cannot rule them out.
 
     All geometry is done here, because Shapely's shapes must not be shared between threads.
     """
+    if outline.geometry.is_empty:
+        nowhere = np.zeros(0, dtype=bool)
+        return np.flatnonzero(nowhere), Requests(points[:0], nowhere, nowhere)
     diagonal, tolerance = _diagonal(outline), outline.tolerance_mva
 
     def within(margin: float, points: Complexes) -> Bools:
@@ -68,7 +100,8 @@ class CostMap:
 
     def chunk_size(self) -> int:
         """About a tenth of a second on the tracker, or a second on a general solver."""
-        buses, units = len(self._net.arrays.bus.shunt), len(self._net.dispatchable)
+        buses = sum(len(net.arrays.bus.shunt) for net in self._cases[0].cost_problem.snapshots)
+        units = len(self._net.dispatchable)
         effort = buses * (1.0 + units / 8.0) * len(self._cases)
         return int(np.clip(2e5 / effort, 128, 4096)) if self.tracked else 128
 
@@ -84,10 +117,10 @@ class CostMap:
         found.put(rows, best_of(self._cases, lambda c: c.cheapest(points[rows], thorough=True)))
         return self._columns(found), int((~found.tracked).sum())
 
-    def outside(self) -> dict[str, Any]:
+    def outside(self, status: Status) -> dict[str, Any]:
         """The columns of one point that is not worth solving."""
         found = Solutions.blank(self._cases[0].cost_problem, 1)
-        found.status[:] = Status.INFEASIBLE
+        found.status[:] = status
         return self._columns(found)
 
     def _columns(self, found: Solutions) -> dict[str, Any]:
@@ -101,7 +134,9 @@ class CostMap:
             "cost": np.where(found.solved, cost, np.nan),
         }
         evidence = verdicts.evidence_columns(case, case.engine.check(self._net), found)
-        return columns | dispatch_columns(self._net, states) | evidence
+        prices = np.where(found.solved[:, None], found.prices, np.nan)
+        marginal = {"p_price": prices[:, 0], "q_price": prices[:, 1]}
+        return columns | dispatch_columns(self._net, states) | evidence | marginal
 
     def _probes(self, requests: Requests) -> Bools:
         """Where to seek other local optima: once in each cell of a lattice, and all along the rim,

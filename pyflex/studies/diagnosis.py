@@ -5,13 +5,15 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from pyflex._types import Bools
 from pyflex.checks import report
 from pyflex.engines.engine import Engine
-from pyflex.engines.expression import quantity
+from pyflex.engines.expression import quantity, total
 from pyflex.engines.problem import EXACT, Batch, Problem, Solutions, Status
 from pyflex.engines.settings import Settings
 from pyflex.errors import ArgumentError, InfeasibleError, PyflexError, PyflexWarning, SolverError
@@ -20,54 +22,83 @@ from pyflex.network.state import States
 from pyflex.studies.cases import best_of, convex_cases
 from pyflex.studies.interface import Interface
 from pyflex.studies.power_flow import flow_state
+from pyflex.studies.scope import Scope
 
 _COLLAPSING_PU = 0.7
 
 
-def explain_failure(net: Network, settings: Settings) -> PyflexError:
+def explain_failure(net: Network, settings: Settings, scope: Scope) -> PyflexError:
     """The error for a study that found no feasible point at all.
 
-    It rests on the dispatch that breaks the limits least, in the exact physics on Ipopt. What
-    cannot be met with relaxed positions cannot be met with whole ones. If they can meet the
-    limits, it tries each whole setting, where there are few.
+    It rests on the dispatch that breaks the limits least, in the exact physics on Ipopt, with the
+    switches as they stand.
     """
+    case, found = _least_violation(net, settings, Scope(withstand=scope.withstand))
+    limited = settings.time_limit_s is not None
+    if found.solved[0]:
+        when, violations = "At best", _violations(case, found.states)
+    else:
+        # Limits that are broken many times over can defeat the solver, but not a power flow.
+        p, q = np.clip(net.arrays.unit.set_point, *net.arrays.unit.box())
+        state = flow_state(case.engine.check(net), p + 1j * q)
+        if found.status[0] == Status.INFEASIBLE and (state is None or scope.withstand):
+            return InfeasibleError(
+                f"No dispatch of {net.name} has a power flow{_within(scope)}, even without voltage "
+                "and branch limits. The load is more than the network can carry."
+            )
+        when = "The search for the best failed; at the set points"
+        violations = _violations(case, [] if state is None or limited else [state])
+    if not len(violations):
+        return _no_verdict(net, settings)
+    when += ", with the switches as they stand" if scope.switching else ""
+    return InfeasibleError(
+        f"No dispatch was found that keeps {net.name} within its limits{_within(scope)}. {when}, "
+        f"{report.describe(violations)}. Add units, or change the limits.",
+        violations,
+    )
+
+
+def _within(scope: Scope) -> str:
+    if scope.withstand:
+        return " in every contingency"
+    return " under any setting of the switches" if scope.switching else ""
+
+
+def _least_violation(net: Network, settings: Settings, scope: Scope) -> tuple[Interface, Solutions]:
+    """What relaxed positions cannot meet, whole ones cannot. Otherwise try the whole ones."""
     integers = "fixed" if settings.integers == "fixed" else "relaxed"
     engine = Engine(
         dataclasses.replace(settings, formulation="acr", solver=None, integers=integers)
     )
 
     def solve(case: Interface) -> Solutions:
+        snapshots = case.cost_problem.snapshots
+        violation = total(quantity("violation", snapshot=k) for k in range(len(snapshots)))
         problem = Problem(
-            (case.net,), quantity("violation"), soft_limits=True, integers=case.integers
+            snapshots, violation, soft_limits=True, integers=case.integers, common_dispatch=True
         )
         return engine.solve(problem, Batch(1, {}, thorough=True))
 
-    found = best_of(convex_cases(net, engine), solve)
+    cases = convex_cases(net, engine, scope)
+    found = best_of(cases, solve)
     if found.solved[0] and found.objective[0] < 1e-6 and settings.integers == "whole":
-        cases = convex_cases(net, Engine(Settings()))
-        found = best_of(cases, solve) if cases[0].enumerated else found
-    check, home = engine.check(net), np.clip(net.arrays.unit.set_point, *net.arrays.unit.box())
-    # Limits that are broken many times over can defeat the solver, but not a power flow.
-    state = found.states[0] if found.solved[0] else flow_state(check, home[0] + 1j * home[1])
-    if state is None and found.status[0] == Status.INFEASIBLE:
-        return InfeasibleError(
-            f"No dispatch of {net.name} has a power flow, even without voltage and branch limits. "
-            "The load is more than the network can carry."
-        )
-    limited = settings.time_limit_s is not None
-    if state is not None and (found.solved[0] or not limited):
-        violations = report.violation_table(check, state)
-        if len(violations):
-            when = (
-                "At best"
-                if found.solved[0]
-                else "The search for the best failed; at the set points"
-            )
-            return InfeasibleError(
-                f"No dispatch was found that keeps {net.name} within its limits. {when}, "
-                f"{report.describe(violations)}. Add units, or change the limits.",
-                violations,
-            )
+        whole = convex_cases(net, Engine(Settings()), scope)
+        found = best_of(whole, solve) if whole[0].enumerated else found
+    return cases[0], found
+
+
+def _violations(case: Interface, states: Sequence[States]) -> pd.DataFrame:
+    tables = [
+        report.violation_table(case.engine.check(net), state)
+        for net, state in zip(case.cost_problem.snapshots, states, strict=False)
+    ]
+    if len(tables) < 2:
+        return tables[0] if tables else report.violation_frame([])
+    both = case.by_contingency(tables)
+    return both.iloc[np.argsort(-both["excess"] / both["bound"].abs(), kind="stable")]
+
+
+def _no_verdict(net: Network, settings: Settings) -> SolverError:
     whole = settings.integers == "whole" and net.stepped
     rough = settings.formulation not in EXACT
     unbounded = list(itertools.compress((u.name for u in net.dispatchable), _unlimited(net)))
@@ -75,7 +106,7 @@ def explain_failure(net: Network, settings: Settings) -> PyflexError:
         f"The solver found no point for {net.name}, which does not show that there is none."
         + (" Its limits may need positions between the whole ones." if whole else "")
         + (f" Try an exact formulation in place of {settings.formulation!r}." if rough else "")
-        + (" Try a longer time_limit_s." if limited else "")
+        + (" Try a longer time_limit_s." if settings.time_limit_s is not None else "")
         + (f" Unit {unbounded[0]!r} has no finite limits; try some." if unbounded else "")
     )
 

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pyflex._types import Complexes
-from pyflex.checks import report
+from pyflex.checks import Check, report
 from pyflex.engines.engine import Engine
 from pyflex.engines.problem import Solutions, Status
 from pyflex.engines.search import keep_better, outputs
 from pyflex.engines.settings import Settings
 from pyflex.engines.starts import corner_starts
-from pyflex.network import Network
+from pyflex.network import Configuration, Network
+from pyflex.network.values import BranchName
 from pyflex.results import Dispatch
 from pyflex.studies import verdicts
 from pyflex.studies.arguments import require_finite, require_network
@@ -23,6 +26,7 @@ from pyflex.studies.diagnosis import explain_failure, warn_of_collapse
 from pyflex.studies.interface import Interface
 from pyflex.studies.outputs import position_mapping, unit_table
 from pyflex.studies.power_flow import flow_result, flow_state
+from pyflex.studies.scope import Scope, read_scope
 
 _STARTS = 12
 
@@ -32,6 +36,11 @@ def dispatch(
     p_mw: float,
     q_mvar: float,
     *,
+    switches: Iterable[BranchName] | None = None,
+    radial: bool = False,
+    max_switch_changes: int | None = None,
+    switch_cost: float = 0.0,
+    withstand: Mapping[str, Any] | None = None,
     engine: str = "auto",
     formulation: str = "acr",
     solver: str | None = None,
@@ -42,7 +51,8 @@ def dispatch(
     """The least-cost dispatch that imports `p_mw` and `q_mvar` at the interface.
 
     For a request out of reach, the result has ``feasible=False`` and describes the nearest
-    reachable point. The keywords are those of `area`.
+    reachable point. The keywords are those of `area`, and `switch_cost`, which each switch
+    operation adds to the hourly cost.
 
     Raises
     ------
@@ -52,12 +62,13 @@ def dispatch(
     require_network(net)
     request = complex(require_finite(p_mw, "p_mw"), require_finite(q_mvar, "q_mvar"))
     runner = Engine(Settings(engine, formulation, solver, time_limit_s, verbose, integers))
-    cases, check = convex_cases(net, runner), runner.check(net)
+    scope = read_scope(net, withstand, switches, radial, max_switch_changes, switch_cost)
+    cases = convex_cases(net, runner, scope)
 
     found = best_of(cases, lambda case: _from_several_starts(case, request, nearest=False))
-    proof, undecided, minimised = verdicts.proof(cases[0]), False, True
+    proof, undecided, minimised = verdicts.proof(cases[0], scope), False, True
     if not found.solved[0]:
-        closest = _nearest(net, cases, request)
+        closest = _nearest(net, cases, scope, request)
         # A tree search finds the distance only within its gap, which cannot show that it is not 0.
         rough = closest.stopped[0] or cases[0].solver != "ipopt"
         undecided = found.status[0] == Status.FAILED and rough
@@ -68,46 +79,70 @@ def dispatch(
             found, minimised = closest, False
             proof = "the nearest point that was found; the solver could not minimise its cost"
             found.bound[:] = np.nan
-    state = found.states[0]
+    state, labels = found.states[0], net.branches.index
+    chosen = Configuration(labels[~state.closed[0]], labels[state.closed[0]]).resolved(net)
+    net = chosen.apply(net)
+    check = runner.check(net)
     warn_of_collapse(net, state)
     reached, status = complex(state.interface[0]), str(verdicts.statuses(found)[0])
     if abs(reached - request) > 2.0 * check.tolerance_mva:
         status = "failed" if undecided else "infeasible"
     elif status == "optimal" and not minimised:
         status = "feasible"
-    true = None
+    true, prices = None, found.prices[0] if minimised else np.full(2, np.nan)
     if not cases[0].cost_problem.exact:
         true = flow_state(check, state.unit_power[0], state.positions[0])
     units = unit_table(net, state.unit_power[0])
     return Dispatch(
         network=net,
-        settings=dataclasses.asdict(runner.settings),
+        settings=dataclasses.asdict(runner.settings) | scope.settings(),
         feasible=status in verdicts.FEASIBLE,
         status=status,
         requested_p_mw=request.real,
         requested_q_mvar=request.imag,
         p_mw=reached.real,
         q_mvar=reached.imag,
-        cost=float(units["cost"].sum()),
+        cost=float(units["cost"].sum()) + chosen.operations * scope.switch_cost,
         units=units,
         buses=report.bus_table(check, state),
         branches=report.branch_table(check, state),
-        binding=report.binding_table(check, state),
+        binding=_binding(cases[0], check, found),
         positions=position_mapping(net, state.positions[0]),
         bound=float(found.bound[0]),
         gap=float(verdicts.gaps(found)[0]),
         true_flow=None if true is None else flow_result(check, true),
         cone_residual=float(found.cone_residual[0]),
         proof=proof,
+        p_price=float(prices[0]),
+        q_price=float(prices[1]),
+        configuration=chosen,
+        after_faults=_after_faults(cases[0], found) if scope.withstand else None,
     )
 
 
-def _nearest(net: Network, cases: Sequence[Interface], request: complex) -> Solutions:
+def _binding(case: Interface, check: Check, found: Solutions) -> pd.DataFrame:
+    tables = [report.binding_table(check, found.states[0])]
+    for net, state in zip(case.cost_problem.snapshots[1:], found.states[1:], strict=True):
+        table = report.binding_table(case.engine.check(net), state)
+        tables.append(table[table["element"].isin(["bus", "branch"])])
+    return case.by_contingency(tables) if case.contingencies else tables[0]
+
+
+def _after_faults(case: Interface, found: Solutions) -> pd.DataFrame:
+    rows = [
+        (s.interface[0].real, s.interface[0].imag, np.abs(s.voltage).min(), np.abs(s.voltage).max())
+        for s in found.states[1:]
+    ]
+    index = pd.Index(case.contingencies, name="contingency", dtype=str)
+    return pd.DataFrame(rows, index, ["p_mw", "q_mvar", "v_min_pu", "v_max_pu"])
+
+
+def _nearest(net: Network, cases: Sequence[Interface], scope: Scope, request: complex) -> Solutions:
     closest = best_of(cases, lambda case: _from_several_starts(case, request, nearest=True))
     if not closest.solved[0] and not cases[0].enumerated:
         closest = best_of(cases, lambda case: case.nearest(np.array([request]), thorough=True))
     if not closest.solved[0]:
-        raise explain_failure(net, cases[0].engine.settings)
+        raise explain_failure(net, cases[0].engine.settings, scope)
     return closest
 
 

@@ -5,25 +5,25 @@ Points of the P-Q plane are complex numbers P + jQ throughout the studies.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pyflex._types import Bools, Complexes, Floats
 from pyflex.engines.engine import Engine
-from pyflex.engines.expression import parameter, quantity
-from pyflex.engines.problem import Batch, Constraint, Problem, Solutions
+from pyflex.engines.expression import Expression, parameter, quantity, total
+from pyflex.engines.problem import Batch, Constraint, Problem, Solutions, Switching
 from pyflex.engines.solvers import choose_solver
 from pyflex.network import Network
+from pyflex.studies.scope import Scope
 
 _P, _Q = quantity("interface_p"), quantity("interface_q")
 _TARGET_P, _TARGET_Q = parameter("p"), parameter("q")
 _AXIS_P, _AXIS_Q = parameter("axis_p"), parameter("axis_q")
 
-_CHEAPEST = (
-    quantity("cost"),
-    (Constraint(_P, _TARGET_P, _TARGET_P), Constraint(_Q, _TARGET_Q, _TARGET_Q)),
-)
+_AT_TARGET = (Constraint(_P, _TARGET_P, _TARGET_P), Constraint(_Q, _TARGET_Q, _TARGET_Q))
 _NEAREST = (_P - _TARGET_P) * (_P - _TARGET_P) + (_Q - _TARGET_Q) * (_Q - _TARGET_Q)
 _FARTHEST = (
     -(_TARGET_P * _P + _TARGET_Q * _Q),
@@ -38,19 +38,32 @@ ANYWHERE = np.array([-np.inf, np.inf, -np.inf, np.inf])
 class Interface:
     """Asks an engine about one network, whose units all have convex capabilities.
 
-    Each method takes arrays with a row for each solve, and the keywords of `Batch`.
+    Each method takes arrays with a row for each solve, and the keywords of `Batch`. `paid` is what
+    the switching that led to this network has cost.
     """
 
-    def __init__(self, net: Network, engine: Engine, integers: str | None = None) -> None:
-        self.net, self.engine = net, engine
+    def __init__(
+        self,
+        net: Network,
+        engine: Engine,
+        scope: Scope | None = None,
+        integers: str | None = None,
+        paid: float = 0.0,
+    ) -> None:
+        self.net, self.engine, scope = net, engine, scope or Scope()
         self.integers = integers or engine.settings.integers
+        self.contingencies = [name for name, _ in scope.withstand]
+        snapshots = (net, *(fault.apply(net) for _, fault in scope.withstand))
         how: dict[str, Any] = {
             "formulation": engine.settings.formulation,
             "integers": self.integers,
+            "switching": scope.switching,
+            "common_dispatch": bool(scope.withstand),
         }
-        self.cost_problem = Problem((net,), *_CHEAPEST, **how)
-        self._nearest = Problem((net,), _NEAREST, **how)
-        self._farthest = Problem((net,), *_FARTHEST, **how)
+        cost = quantity("cost") + paid + scope.switch_cost * _operations(net, scope.switching)
+        self.cost_problem = Problem(snapshots, cost, _AT_TARGET, **how)
+        self._nearest = Problem(snapshots, _NEAREST, **how)
+        self.reach_problem = Problem(snapshots, *_FARTHEST, **how)
         self.solver = choose_solver(self.cost_problem, engine.settings)
 
     @property
@@ -70,27 +83,44 @@ class Interface:
         """The reachable point closest to each target."""
         return self.engine.solve(self._nearest, target_batch(targets, **how))
 
-    def farthest(
-        self,
-        directions: Complexes,
-        starts: Complexes,
-        windows: Floats = ANYWHERE,
-        axis: Complexes | complex = 1.0,
-        *,
-        explore: Bools | bool = True,
-        thorough: bool = False,
-    ) -> Solutions:
-        """The farthest point in each direction: Churkin et al. (1a), within a window.
+    def farthest(self, *where: Any, **how: Any) -> Solutions:
+        """The farthest point in each direction: Churkin et al. (1a). See `farthest_batch`."""
+        return self.engine.solve(self.reach_problem, farthest_batch(*where, **how))
 
-        A window is (least, most) along the unit vector `axis`, then (least, most) across it.
-        """
-        count = len(directions)
-        axes = np.broadcast_to(np.asarray(axis, dtype=complex), count)
-        names = ("along_min", "along_max", "across_min", "across_max")
-        values = dict(zip(names, np.broadcast_to(windows, (count, 4)).T, strict=True))
-        values |= {"p": directions.real, "q": directions.imag}
-        values |= {"axis_p": axes.real, "axis_q": axes.imag}
-        return self.engine.solve(self._farthest, Batch(count, values, starts, explore, thorough))
+    def by_contingency(self, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+        """One table from that of each snapshot. The first has an empty name."""
+        named = [
+            t.assign(contingency=n) for n, t in zip(["", *self.contingencies], tables, strict=True)
+        ]
+        return pd.concat([table for table in named if len(table)] or named[:1], ignore_index=True)
+
+
+def _operations(net: Network, switching: Switching | None) -> Expression:
+    closed = net.branches["closed"] if switching else {}
+    states = (
+        (quantity("switch", label), closed[label])
+        for label in (switching.branches if switching else ())
+    )
+    return total(1.0 - state if was else state for state, was in states)
+
+
+def farthest_batch(
+    directions: Complexes,
+    starts: Complexes,
+    windows: Floats = ANYWHERE,
+    axis: Complexes | complex = 1.0,
+    *,
+    explore: Bools | bool = True,
+    thorough: bool = False,
+) -> Batch:
+    """A window is (least, most) along the unit vector `axis`, then (least, most) across it."""
+    count = len(directions)
+    axes = np.broadcast_to(np.asarray(axis, dtype=complex), count)
+    names = ("along_min", "along_max", "across_min", "across_max")
+    values = dict(zip(names, np.broadcast_to(windows, (count, 4)).T, strict=True))
+    values |= {"p": directions.real, "q": directions.imag}
+    values |= {"axis_p": axes.real, "axis_q": axes.imag}
+    return Batch(count, values, starts, explore, thorough)
 
 
 def target_batch(targets: Complexes, **how: Any) -> Batch:

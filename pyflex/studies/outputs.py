@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyflex._types import Complexes, Floats
+from pyflex._types import Bools, Complexes, Floats
+from pyflex.engines.problem import Switching
 from pyflex.errors import ArgumentError, suggestion
-from pyflex.network import Network
+from pyflex.network import Configuration, Network
 from pyflex.network.state import States
+from pyflex.results import Dispatch
 from pyflex.studies.arguments import require_finite
 
 
@@ -42,11 +44,48 @@ def dispatch_columns(net: Network, states: States) -> dict[str, Floats]:
     return columns
 
 
+def switch_columns(net: Network, states: States, switching: Switching | None) -> dict[str, Bools]:
+    """``"<branch>.closed"`` for each switch."""
+    if switching is None:
+        return {}
+    labels = list(switching.branches)
+    closed = states.closed[:, net.branches.index.get_indexer(labels)]
+    return {f"{label}.closed": column for label, column in zip(labels, closed.T, strict=True)}
+
+
+def configuration_columns(
+    net: Network, configurations: Mapping[str, Configuration]
+) -> dict[str, dict[str, bool]]:
+    """For each configuration, ``"<branch>.closed"`` of every branch that any of them operates."""
+    operated = {label for each in configurations.values() for label in each.open + each.close}
+    present = {label: bool(on) for label, on in net.branches["closed"].items() if label in operated}
+    return {
+        name: {
+            f"{label}.closed": on != (label in each.open + each.close)
+            for label, on in present.items()
+        }
+        for name, each in configurations.items()
+    }
+
+
+def switched_by(dispatch: Any) -> Configuration:
+    """The switching that a result or a row of a table was found under."""
+    if isinstance(dispatch, pd.Series):
+        ends = {
+            str(key).removesuffix(".closed"): on
+            for key, on in dispatch.items()
+            if str(key).endswith(".closed")
+        }
+        return Configuration([b for b in ends if not ends[b]], [b for b in ends if ends[b]])
+    return dispatch.configuration if isinstance(dispatch, Dispatch) else Configuration()
+
+
 def read_dispatch(net: Network, dispatch: Any) -> tuple[Complexes, Floats]:
     """Each unit's output and each device's position. What is not named stays where it stands."""
     power, positions = np.array(net.arrays.unit.set_power), np.array(net.arrays.device.position)
     units, devices = ([item.name for item in group] for group in (net.dispatchable, net.stepped))
-    for name, value in _as_mapping(dispatch).items():
+    given = _as_mapping(dispatch)
+    for name, value in given.items():
         if name in devices:
             positions[devices.index(name)] = require_finite(value, f"the position of {name!r}")
             continue
@@ -61,6 +100,8 @@ def read_dispatch(net: Network, dispatch: Any) -> tuple[Complexes, Floats]:
             ) from None
         p, q = (require_finite(part, f"dispatch of unit {name!r}") for part in (p, q))
         power[units.index(name)] = complex(p, q)
+    for k, leader in enumerate(net.arrays.device.leader):
+        positions[k] = positions[k if devices[k] in given else leader]
     return power, positions
 
 
@@ -87,6 +128,7 @@ def _from_row(row: pd.Series) -> dict[str, Any]:
     found = {}
     for key, value in row.items():
         name, dot, part = str(key).rpartition(".")
-        if dot and part in ("p_mw", "position"):
+        # A tap that was cut off has no position.
+        if dot and (part == "p_mw" or (part == "position" and not pd.isna(value))):
             found[name] = value if part == "position" else (value, row.get(f"{name}.q_mvar"))
     return found

@@ -12,7 +12,7 @@ from pyflex.network import Network
 from pyflex.network.state import States
 from pyflex.results import PowerFlow
 from pyflex.studies.arguments import require_network
-from pyflex.studies.outputs import position_mapping, read_dispatch, unit_table
+from pyflex.studies.outputs import position_mapping, read_dispatch, switched_by, unit_table
 
 
 def power_flow(net: Network, dispatch: Any = None) -> PowerFlow:
@@ -23,6 +23,7 @@ def power_flow(net: Network, dispatch: Any = None) -> PowerFlow:
     dispatch
         A mapping ``{"A": (p_mw, q_mvar), "oltc": position}``, a result that holds a dispatch, or
         one row of a sweep's points or an area's boundary. What it leaves out stays as it is.
+        A result or a row also brings the switching that it was found under.
 
     Raises
     ------
@@ -30,8 +31,10 @@ def power_flow(net: Network, dispatch: Any = None) -> PowerFlow:
         If Newton's method finds no solution.
     """
     require_network(net)
+    power, positions = read_dispatch(net, dispatch)
+    names, net = [device.name for device in net.stepped], switched_by(dispatch).apply(net)
     check = Check(net)
-    state = flow_state(check, *read_dispatch(net, dispatch))
+    state = flow_state(check, power, positions[[names.index(d.name) for d in net.stepped]])
     if state is None:
         raise SolverError(
             f"The power flow of {net.name} does not converge. The load or the dispatch is probably "

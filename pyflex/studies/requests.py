@@ -14,15 +14,42 @@ from pyflex.errors import ArgumentError
 MOST_POINTS = 20_000_000
 
 
-def grid_points(bounds: tuple[float, float, float, float], step_mva: float) -> Complexes:
-    """The multiples of the step within a bounding box, ordered by P and then by Q."""
-    p_min, q_min, p_max, q_max = bounds
-    count = ((p_max - p_min) / step_mva + 1.0) * ((q_max - q_min) / step_mva + 1.0)
-    if not count <= MOST_POINTS or max(map(abs, bounds)) > 1e12 * step_mva:
-        raise ArgumentError(
-            f"step_mva={step_mva:g} is too fine: it asks for about {count:.3g} points, "
-            f"and a sweep takes {MOST_POINTS:,} at most."
+class Requested:
+    """The given points, or a grid over the areas so far. Each is solved in `scenes` networks."""
+
+    def __init__(self, given: Complexes | None, step_mva: float, scenes: int) -> None:
+        self._given, self._step, self._scenes = given, step_mva, scenes
+        self._low, self._high = np.full(2, np.inf), np.full(2, -np.inf)
+        if given is not None and len(given) * scenes > MOST_POINTS:
+            raise self._refusal(f"{len(given):,} points", len(given))
+
+    def cover(self, geometry: Any) -> None:
+        """Widen the grid, and refuse it as soon as it is too large."""
+        if self._given is not None or geometry.is_empty:
+            return
+        bounds = np.array(geometry.bounds)
+        self._low, self._high = (
+            np.minimum(self._low, bounds[:2]),
+            np.maximum(self._high, bounds[2:]),
         )
+        count = math.prod(width / self._step + 1.0 for width in (self._high - self._low).tolist())
+        if not count * self._scenes <= MOST_POINTS or np.abs(bounds).max() > 1e12 * self._step:
+            raise self._refusal(
+                f"step_mva={self._step:g} is too fine: about {count:.3g} points", count
+            )
+
+    def points(self) -> Complexes:
+        return _grid(self._low, self._high, self._step) if self._given is None else self._given
+
+    def _refusal(self, what: str, count: float) -> ArgumentError:
+        if self._scenes > 1:
+            what += f" in each of {self._scenes:,} configurations and periods"
+            what += f", or {count * self._scenes:.3g} in all,"
+        return ArgumentError(f"{what} are more than the {MOST_POINTS:,} that a sweep takes.")
+
+
+def _grid(lowest: Floats, highest: Floats, step_mva: float) -> Complexes:
+    """The multiples of the step within a bounding box, ordered by P and then by Q."""
 
     def multiples(low: float, high: float) -> Floats:
         first, last = math.ceil(low / step_mva - 1e-6), math.floor(high / step_mva + 1e-6)
@@ -31,7 +58,8 @@ def grid_points(bounds: tuple[float, float, float, float], step_mva: float) -> C
             step_mva * np.arange(first, last + 1), 10 - math.floor(math.log10(step_mva))
         )
 
-    return (multiples(p_min, p_max)[:, None] + 1j * multiples(q_min, q_max)).ravel()
+    p, q = map(multiples, lowest, highest)
+    return (p[:, None] + 1j * q).ravel()
 
 
 def given_points(points: Any) -> Complexes:

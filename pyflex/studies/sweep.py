@@ -6,30 +6,25 @@ import dataclasses
 import hashlib
 import time
 import warnings
-from contextlib import closing
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from pyflex._types import Complexes
-from pyflex.engines.engine import Engine
 from pyflex.engines.settings import Settings, require_positive
-from pyflex.errors import PyflexWarning, StoreError
-from pyflex.network import Network
+from pyflex.errors import ArgumentError, PyflexWarning
+from pyflex.network import Configuration, Network
+from pyflex.network.configuration import BASE
 from pyflex.results import Sweep
 from pyflex.results.base import FilePath
-from pyflex.results.sweep import BASE
-from pyflex.runs.chunks import chunk_points
-from pyflex.runs.progress import progress_bar
-from pyflex.runs.workers import available_cores, run_chunks
-from pyflex.studies import verdicts
-from pyflex.studies.area import find_area, read_method
-from pyflex.studies.arguments import require_count, require_network
-from pyflex.studies.boundary.vertices import Outline
-from pyflex.studies.cases import convex_cases
-from pyflex.studies.cost_map import CostMap, locate
-from pyflex.studies.requests import given_points, grid_points
+from pyflex.studies import combining, verdicts
+from pyflex.studies.arguments import read_workers, require_network
+from pyflex.studies.configurations import read_configurations
+from pyflex.studies.cost_map import solve_points
+from pyflex.studies.outputs import configuration_columns
+from pyflex.studies.requests import Requested, given_points
+from pyflex.studies.scenes import MOST_SCENES, Scene, trace_scenes, warn_of_empty
+from pyflex.studies.scope import digest, read_scope, read_switch_cost
+from pyflex.studies.tracing import read_method
 
 _INFEASIBLE = "an infeasible one lies outside the area or could not be reached from any start"
 
@@ -38,10 +33,13 @@ def sweep(
     net: Network,
     step_mva: float = 0.05,
     points: Any = None,
-    *,
+    configurations: Any = None,
     store: FilePath | None = None,
-    overwrite: bool = False,
     workers: int | None = None,
+    *,
+    switch_cost: float = 0.0,
+    withstand: Any = None,
+    overwrite: bool = False,
     progress: bool | None = None,
     tolerance: float | None = None,
     engine: str = "auto",
@@ -56,79 +54,99 @@ def sweep(
     Parameters
     ----------
     step_mva
-        The grid's spacing. Its points are the multiples of the step in the area's bounding box.
+        The grid's spacing. Its points are the multiples of the step in the areas' bounding box.
     points
         Rows of (P, Q) to solve in place of a grid. The result keeps their order.
+    configurations
+        A mapping from names to configurations, each of which is swept on the same grid. One is
+        a `Configuration`, a mapping of its arguments, or the switched network.
     store
         An HDF5 file to save the result in. One that holds anything else is refused, before any
         work is done, unless `overwrite` is set.
     workers
         How many cores to use; all by default. The result does not depend on it.
+    switch_cost
+        What each switch operation adds to the hourly cost when configurations are compared.
     progress
         Whether to show a progress bar. By default, only on a terminal.
-    tolerance, engine, formulation, solver, time_limit_s, verbose, integers
+    withstand, tolerance, engine, formulation, solver, time_limit_s, verbose, integers
         As for `area`.
     """
     began = time.perf_counter()
     require_network(net)
     step = require_positive(step_mva, "step_mva")
     given = None if points is None else given_points(points)
-    cores = available_cores() if workers is None else require_count(workers, "workers", 1, 4096)
-    how = read_method("adaptive", tolerance)
-    runner = Engine(Settings(engine, formulation, solver, time_limit_s, verbose, integers))
-    settings = dataclasses.asdict(runner.settings) | {"tolerance": how.tolerance}
+    cores, how = read_workers(workers), read_method("adaptive", tolerance)
+    chosen = Settings(engine, formulation, solver, time_limit_s, verbose, integers)
+    scope, named = read_scope(net, withstand), _read_configurations(net, configurations, withstand)
+
+    settings = dataclasses.asdict(chosen) | {"tolerance": how.tolerance} | scope.settings()
     if given is None:
         settings["step_mva"] = step
     else:
         settings["points_sha256"] = hashlib.sha256(given.tobytes()).hexdigest()
+    if configurations is not None:
+        settings["configurations_sha256"] = digest(named)
+        settings["switch_cost"] = read_switch_cost(switch_cost)
+    elif read_switch_cost(switch_cost):
+        raise ArgumentError("switch_cost applies to configurations=, and none are given.")
     if store is not None:
         from pyflex.store import require_room
 
         require_room(store, Sweep.kind, net, settings, overwrite=overwrite)
 
-    cases = convex_cases(net, runner)
-    with progress_bar("Tracing the boundary", None, progress):
-        area, outline = find_area(net, cases, how)
-    targets = grid_points(area.polygon.bounds, step) if given is None else given
-    table, share = _solve(CostMap(net, cases, outline), outline, targets, cores, progress)
+    scenes = [Scene(name, 0, net, configuration) for name, configuration in named.items()]
+    requested, traced = Requested(given, step, len(scenes)), {}
+    for scene, one in trace_scenes(scenes, chosen, scope, how, cores, progress):
+        requested.cover(one.area.polygon)
+        traced[scene.name] = one
+    warn_of_empty(net, traced)
+    tables, share = solve_points(list(traced.values()), requested.points(), cores, progress)
+    switches = configuration_columns(net, named)
+    for name, table in zip(named, tables, strict=True):
+        table.insert(0, "configuration", name)
+        table.insert(1, "period", 0)
+        table[list(switches[name])] = list(switches[name].values())
+
+    combined = {}
+    if len(named) > 1:
+        combined["secure"] = combining.intersection(net, named, traced)
+        combined["union"] = combining.union(net, named, traced)
+    case = next(iter(traced.values())).cases[0]
     result = Sweep(
         network=net,
         settings=settings,
-        points=table,
-        areas={BASE: area},
+        points=pd.concat(tables, ignore_index=True),
+        areas={name: one.area for name, one in traced.items()},
         fallback_share=share,
-        proof=f"each solved point is {verdicts.proof(cases[0])}; {_INFEASIBLE}",
+        proof=f"each solved point is {verdicts.proof(case, scope)}; {_INFEASIBLE}",
         seconds=time.perf_counter() - began,
+        configurations=named,
+        combined=combined,
     )
     _warn_of_gaps(result)
     if store is not None:
-        try:
-            result.save(store, overwrite=overwrite)
-        except StoreError as error:
-            error.result = result
-            raise
+        from pyflex.store import keep
+
+        keep(result, store, overwrite=overwrite)
     return result
 
 
-def _solve(
-    cost_map: CostMap, outline: Outline, targets: Complexes, cores: int, progress: bool | None
-) -> tuple[pd.DataFrame, float]:
-    """The points table, and the share of solved points that went to a general solver."""
-    columns = {name: np.repeat(one, len(targets)) for name, one in cost_map.outside().items()}
-    wanted, requests = locate(targets, outline)
-    chunks = chunk_points(requests.points, cost_map.chunk_size())
-    tasks, handed_on = [requests.take(rows) for rows in chunks], 0
-    with (
-        progress_bar("Sweeping", len(wanted), progress) as advance,
-        closing(run_chunks(cost_map, tasks, cores, threads=cost_map.tracked)) as solved,
-    ):
-        for rows, (part, untracked) in zip(chunks, solved, strict=True):
-            for name, values in part.items():
-                columns[name][wanted[rows]] = values
-            handed_on += untracked
-            advance(len(rows))
-    places = {"configuration": BASE, "period": 0, "p_mw": targets.real, "q_mvar": targets.imag}
-    return pd.DataFrame(places | columns), handed_on / max(len(wanted), 1)
+def _read_configurations(net: Network, given: Any, withstand: Any) -> dict[str, Configuration]:
+    if given is None:
+        return {BASE: Configuration()}
+    if withstand is not None:
+        raise ArgumentError(
+            "Give configurations or withstand, not both: contingencies belong to one configuration."
+        )
+    if hasattr(given, "__len__") and len(given) > MOST_SCENES:
+        raise ArgumentError(
+            f"{len(given):,} configurations are too many: a sweep takes {MOST_SCENES:,}. Name "
+            "fewer switches, or give pyflex.configurations radial=True or max_switch_changes."
+        )
+    if not (named := read_configurations(net, given, "configurations")):
+        raise ArgumentError("configurations is empty.")
+    return named
 
 
 def _warn_of_gaps(result: Sweep) -> None:

@@ -12,6 +12,7 @@ from pyflex.engines.newton import solve_states
 from pyflex.engines.problem import Solutions, Status
 from pyflex.engines.solvers import GLOBAL
 from pyflex.studies.interface import Interface
+from pyflex.studies.scope import Scope
 
 FEASIBLE = ("optimal", "time_limit", "feasible")
 _STATUSES = np.array(
@@ -42,7 +43,7 @@ def gaps(found: Solutions) -> Floats:
     return np.where(found.solved, np.where(np.isinf(found.bound), np.inf, shares), np.nan)
 
 
-def proof(case: Interface) -> str:
+def proof(case: Interface, scope: Scope) -> str:
     """What holds for each point that a study of this case reports."""
     settings = case.engine.settings
     if case.solver in GLOBAL:
@@ -55,6 +56,11 @@ def proof(case: Interface) -> str:
         text = "the optimum"
     if case.enumerated:
         text += ", over every setting of the taps and banks"
+    if scope.switching is not None:
+        each = case.cost_problem.switching is None
+        text += ", over every setting of the switches" if each else ", with the switches free"
+    if scope.withstand:
+        text += f", that also keeps every limit in {len(scope.withstand)} contingencies"
     if settings.integers == "relaxed" and case.net.stepped:
         text += ", with positions relaxed to real numbers"
     if settings.time_limit_s is not None:
@@ -65,12 +71,15 @@ def proof(case: Interface) -> str:
 
 
 def evidence_columns(case: Interface, check: Check, found: Solutions) -> dict[str, Any]:
-    """The columns that only a global solver or an approximate formulation gives."""
+    """The columns that only a global solver, contingencies or an approximation give."""
     columns: dict[str, Any] = {"gap": gaps(found)} if case.solver in GLOBAL else {}
+    if case.contingencies:
+        before, *after = (states.interface for states in found.states)
+        columns["shift_mva"] = np.where(found.solved, np.abs(after - before).max(axis=0), np.nan)
     if case.cost_problem.exact:
         return columns
     claimed = found.states[0].take(found.solved)
-    true = solve_states(check.net.arrays, claimed.unit_power, claimed.positions)
+    true = solve_states(check.net.arrays, claimed.unit_power, claimed.positions, claimed.closed)
     with np.errstate(invalid="ignore"):
         broken = np.array(report.violation_text(check, true), dtype=object)
     broken[np.isnan(true.interface)] = "no power flow"

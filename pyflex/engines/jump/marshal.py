@@ -24,7 +24,7 @@ class Marshal:
         self._problem = problem
         self._scaling, self._guesses = Scaling(problem), Guesses(problem)
         self._structures = [analyse(net, problem) for net in problem.snapshots]
-        self._rows = [problem.objective, *(row.body for row in problem.constraints)]
+        self._rows = [problem.objective, *(row.body for row in problem.rows)]
         # The products of quantities in each row. Parameters go into their coefficients.
         self._products = [sorted({m.quantities for m in row.terms}) for row in self._rows]
         pairs = zip(problem.snapshots, self._structures, strict=True)
@@ -56,7 +56,7 @@ class Marshal:
             row=rows,
             left=left,
             right=right,
-            constraint_count=len(problem.constraints),
+            constraint_count=len(problem.rows),
             variable_lower=np.array([own.lower for own in problem.variables], dtype=float),
             variable_upper=np.array([own.upper for own in problem.variables], dtype=float),
         )
@@ -84,7 +84,7 @@ class Marshal:
         for row, products, size in zip(self._rows, self._products, sizes, strict=True):
             found = row.coefficients(batch.values, batch.count)
             coefficients += [found[product] / size for product in products]
-        sides = [row.bounds(batch.values, batch.count) for row in self._problem.constraints]
+        sides = [row.bounds(batch.values, batch.count) for row in self._problem.rows]
         bounds = np.reshape(sides, (-1, 2, batch.count)) / self._scaling.constraints[:, None, None]
         guesses = [
             structs.Guesses(
@@ -105,6 +105,7 @@ class Marshal:
     def solutions(self, batch: Batch, results: structs.Results) -> Solutions:
         """Julia's results in the units of the contract."""
         problem, size = self._problem, self._scaling.objective(batch)
+        prices = results.prices.T * size[:, None] / self._scaling.constraints
         found = Solutions.blank(problem, batch.count)._replace(
             status=results.status,
             objective=results.objective * size,
@@ -113,6 +114,7 @@ class Marshal:
             bound=results.bound * size,
             cone_residual=results.cone_residual,
             variables=results.variables.T,
+            prices=prices[:, : len(problem.constraints)],
         )
         snapshots = problem.snapshots, self._structures, found.states, results.states
         for net, structure, states, solved in zip(*snapshots, strict=True):

@@ -138,4 +138,5 @@ class Results(NamedTuple):
     bound: Floats
     cone_residual: Floats
     variables: Floats
+    prices: Floats
     states: list[States]

@@ -37,7 +37,7 @@ def build(problem: Problem, *, lifted: bool) -> Built:
         [variable.lower for variable in problem.variables],
         [variable.upper for variable in problem.variables],
     )
-    expressions = [problem.objective, *(constraint.body for constraint in problem.constraints)]
+    expressions = [problem.objective, *(constraint.body for constraint in problem.rows)]
     monomials = [monomial for expression in expressions for monomial in expression.terms]
     names = sorted({name for monomial in monomials for name in monomial.parameters})
     parameters = ca.SX.sym("parameter", len(names))
@@ -55,7 +55,7 @@ def build(problem: Problem, *, lifted: bool) -> Built:
         )
         return sum(terms, ca.SX(0.0))
 
-    for constraint in problem.constraints:
+    for constraint in problem.rows:
         program.constraints.extend(symbolic(constraint.body), -np.inf, np.inf)
     guess = _parts([part for grid in grids for part in grid.guess])
     state = _parts([part for grid in grids for part in grid.state()])

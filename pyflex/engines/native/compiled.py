@@ -35,7 +35,7 @@ class Compiled:
         self._scaling, self._guesses = Scaling(problem), Guesses(problem)
         built = build(problem, lifted=lifted)
         self.program, self._names = built.program, built.parameter_names
-        self._first_own = len(self.program.constraints.lower) - len(problem.constraints)
+        self._first_own = len(self.program.constraints.lower) - len(problem.rows)
         weight = ca.SX.sym("weight")
         sizes = np.concatenate([np.ones(self._first_own), self._scaling.constraints])
         self.x = self.program.variables.stacked()
@@ -52,7 +52,7 @@ class Compiled:
         starts = self._start(np.hstack([guess.real, guess.imag]).T).full().T
         weights = 1.0 / self._scaling.objective(batch)
         parameters = np.column_stack([*(batch.values[name] for name in self._names), weights])
-        own = [row.bounds(batch.values, batch.count) for row in self.problem.constraints]
+        own = [row.bounds(batch.values, batch.count) for row in self.problem.rows]
         scaled = np.reshape(own, (-1, 2, batch.count)).T / self._scaling.constraints
         bounds = np.array([self.program.constraints.lower, self.program.constraints.upper])
         free = np.not_equal(self.program.variables.lower, self.program.variables.upper).sum()
@@ -78,6 +78,11 @@ class Compiled:
             first += width
         if self.problem.formulation == "soc":
             found.cone_residual[row] = cones.max(initial=0.0)
+
+    def prices(self, multipliers: Floats, instance: Instance) -> Floats:
+        """What the multipliers of all rows make of `Solutions.prices`."""
+        own = multipliers[self._first_own :] / self._scaling.constraints
+        return np.asarray(-own[: len(self.problem.constraints)] / instance.parameters[-1])
 
     def finish(self, found: Solutions) -> Solutions:
         if self.problem.formulation != "acr":

@@ -76,6 +76,7 @@ class IpoptModel:
                 )
                 report = solver.stats()
                 compiled.record(found, row, answer["x"], instance)
+                found.prices[row] = compiled.prices(answer["lam_g"].full().ravel(), instance)
             found.status[row] = _STATUS.get(report["return_status"], Status.FAILED)
             # The last iterate is worth offering where the check can tell whether it is feasible.
             if report["return_status"] == "Maximum_WallTime_Exceeded" and compiled.problem.exact:

@@ -3,6 +3,8 @@
 With J the Jacobian of F, a change dS of injected power moves the circuit by J⁻¹ conj(dS / V). So
 a function with gradient g in the circuit's unknowns has gradient conj(w / V) in S, where the
 adjoint w solves Jᵀ w = g. One solve thus serves every control.
+
+M is linear in the positions: a link adds u f x[column] to a row of F, for the control u.
 """
 
 from __future__ import annotations
@@ -26,6 +28,11 @@ def clear(z: Complexes) -> None:
 def copy(source: Complexes, target: Complexes) -> None:
     for k in range(len(source)):
         target[k] = source[k]
+
+
+@kernel
+def _control(z: Complexes, size: int, j: int) -> float:
+    return float(z[size + j // 2].imag if j % 2 else z[size + j // 2].real)
 
 
 @kernel
@@ -56,9 +63,10 @@ def evaluate_mismatch(matrix: Matrix, grid: Grid, point: Point) -> float:
         point.power[k] = grid.nodes[k].power
     if len(grid.load_exponents):
         _vary_loads(grid, point)
-    for unit in range(len(grid.unit_node)):
-        if grid.unit_node[unit] >= 0:
-            point.power[grid.unit_node[unit]] += x[size + unit]
+    for site in grid.sites:
+        point.power[site.node] += x[size + site.unit]
+    for link in grid.links:
+        mismatch[link.row] -= _control(x, size, link.control) * link.factor * x[link.column]
     for k in range(len(grid.nodes)):
         point.inverse[k] = reciprocal(x[grid.nodes[k].column])
         mismatch[grid.nodes[k].row] += (point.power[k] * point.inverse[k]).conjugate()
@@ -76,6 +84,12 @@ def factorise_jacobian(matrix: Matrix, grid: Grid, point: Point) -> None:
         entry = matrix.entries[k]
         blocks[k, 0], blocks[k, 1] = entry.real, -entry.imag
         blocks[k, 2], blocks[k, 3] = entry.imag, entry.real
+    for link in grid.links:
+        entry = _control(point.x, len(matrix.right), link.control) * link.factor
+        blocks[link.block, 0] += entry.real
+        blocks[link.block, 1] -= entry.imag
+        blocks[link.block, 2] += entry.imag
+        blocks[link.block, 3] += entry.real
     for k in range(len(grid.nodes)):
         block, load = grid.nodes[k].block, point.power[k] * point.inverse[k] * point.inverse[k]
         blocks[block, 0] += load.real
@@ -99,10 +113,11 @@ def propagate(matrix: Matrix, grid: Grid, point: Point) -> float:
     On entry it holds a mismatch to remove, then the changes of the units.
     """
     step, size = point.forward, len(matrix.right)
-    for unit in range(len(grid.unit_node)):
-        node = grid.unit_node[unit]
-        if node >= 0:
-            step[grid.nodes[node].row] += (step[size + unit] * point.inverse[node]).conjugate()
+    for site in grid.sites:
+        current = step[size + site.unit] * point.inverse[site.node]
+        step[grid.nodes[site.node].row] += current.conjugate()
+    for link in grid.links:
+        step[link.row] -= _control(step, size, link.control) * link.factor * point.x[link.column]
     lu.solve(matrix, point.factors, step)
     largest = 0.0
     for k in range(len(grid.nodes)):
@@ -119,29 +134,30 @@ def reduce_gradient(matrix: Matrix, grid: Grid, point: Point, local: bool, out: 
     adjoint, size = point.backward, len(matrix.right)
     if not local:
         lu.solve_transposed(matrix, point.factors, adjoint)
-    for unit in range(len(grid.unit_node)):
-        node, gradient = grid.unit_node[unit], adjoint[size + unit]
-        if node >= 0:
-            gradient += (adjoint[grid.nodes[node].row] * point.inverse[node]).conjugate()
-        out[2 * unit], out[2 * unit + 1] = gradient.real, gradient.imag
+        for site in grid.sites:
+            price = adjoint[grid.nodes[site.node].row] * point.inverse[site.node]
+            adjoint[size + site.unit] += price.conjugate()
+    for unit in range(len(adjoint) - size):
+        out[2 * unit], out[2 * unit + 1] = adjoint[size + unit].real, adjoint[size + unit].imag
+    for link in grid.links:
+        change = adjoint[link.row].conjugate() * link.factor * point.x[link.column]
+        out[link.control] -= change.real
 
 
 @kernel
-def flow_curvature(grid: Grid, point: Point, unit: int) -> None:
-    """Set `point.backward` to the gradient's change, through F, when `unit` steps by `forward`.
+def flow_curvature(grid: Grid, point: Point) -> None:
+    """Set `point.backward` to the gradient's change, through F, along the step `point.forward`.
 
     The Lagrangian holds Re(w S / V) for each node, with w from `point.prices`. Its second
     differential along (a, s) and (b, t), changes of (V, S), is
-    Re w (2 S a b / V³ - (s b + t a) / V²).
+    Re w (2 S a b / V³ - (s b + t a) / V²). Each link adds -Re(conj(w) u f x[column]).
     """
     step, out = point.forward, point.backward
-    size = len(step) - len(grid.unit_node)
+    size = len(step) - len(grid.controls) // 2
     clear(out)
     for k in range(len(grid.nodes)):
         node, inverse = grid.nodes[k], point.inverse[k]
         change = 2.0 * point.power[k] * step[node.column] * inverse
-        if k == grid.unit_node[unit]:
-            change -= step[size + unit]
         out[node.column] = (point.prices[node.row] * inverse * inverse * change).conjugate()
     for k in range(len(grid.nodes) if len(grid.load_exponents) else 0):
         # The terms that arise where S itself depends on |V|.
@@ -151,9 +167,13 @@ def flow_curvature(grid: Grid, point: Point, unit: int) -> None:
         along = (price * point.bend[k] * relative.real - slope * relative).real
         change = complex(along, slope.real * relative.imag) - slope.conjugate() * relative.real
         out[node.column] += change * inverse.conjugate()
-    for other in range(len(grid.unit_node)):
-        k = grid.unit_node[other]
-        if k >= 0:
-            node, inverse = grid.nodes[k], point.inverse[k]
-            change = point.prices[node.row] * inverse * inverse * step[node.column]
-            out[size + other] = -change.conjugate()
+    for site in grid.sites:
+        node, inverse = grid.nodes[site.node], point.inverse[site.node]
+        price = point.prices[node.row] * inverse * inverse
+        out[node.column] -= (price * step[size + site.unit]).conjugate()
+        out[size + site.unit] -= (price * step[node.column]).conjugate()
+    for link in grid.links:
+        price = point.prices[link.row].conjugate() * link.factor
+        out[link.column] -= _control(step, size, link.control) * price.conjugate()
+        change = (price * step[link.column]).real
+        out[size + link.control // 2] -= complex(0.0, change) if link.control % 2 else change

@@ -1,7 +1,8 @@
 """The arrays that the tracker's kernels work on. Everything is in the circuit's scaled units.
 
 The state vector x holds the circuit's unknowns in elimination order, then each unit's P + jQ.
-Control j is the P (j even) or Q (j odd) of unit j // 2.
+Control j is the P (j even) or Q (j odd) of unit j // 2. The positions of taps and banks come last,
+packed two by two like units that inject nowhere.
 """
 
 from __future__ import annotations
@@ -24,6 +25,9 @@ def _record(**fields: str) -> np.dtype[np.void]:
 
 # A bus that injects power: its equation, its voltage in x, and where the two meet in the matrix.
 NODE = _record(row="u4", column="u4", block="u4", power="c16", load="c16")
+SITE = _record(unit="u4", node="u4")  # where a unit injects: once in each snapshot
+# A position changes the matrix: it adds control · factor to the entry at (row, column).
+LINK = _record(control="u4", row="u4", column="u4", block="u4", factor="c16")
 CONTROL = _record(lower="f8", upper="f8", set_point="f8", down="f8", up="f8")
 
 # A limit bounds a function of the voltage v = x[voltage] and of b = offset + sum(terms · x).
@@ -72,7 +76,8 @@ class Matrix(NamedTuple):
 
 class Grid(NamedTuple):
     nodes: Records
-    unit_node: Ints  # -1 for a unit at a reference bus
+    sites: Records
+    links: Records
     controls: Records
     limits: Records
     terms: Records
@@ -127,16 +132,27 @@ class Kicks(NamedTuple):
     met: Bools  # the limits that candidates have run into
 
 
+class Work(NamedTuple):
+    matrix: Matrix
+    grid: Grid
+    point: Point
+    qp: Quadratic
+    kicks: Kicks
+    trial: Records  # one outcome
+
+
 class Run(NamedTuple):
     """A batch of goals, and the best answer so far to each."""
 
     goals: Records
     bands: Records  # (goals, 2)
-    starts: Complexes  # (goals, units), or no rows to start each goal from the one before
+    controls: Records  # (goals, controls), or no rows where all goals have the grid's own
+    starts: Complexes  # (goals, units or all of x), or no rows to start from the goal before
     corners: Complexes  # (some, units): other starts to try
     neighbours: Ints  # (goals, few)
     cold: Complexes  # the x to start from when there is no other
     outcomes: Records
     x: Complexes  # (goals, x)
     watch: Records  # (goals, rows)
+    slopes: Floats  # (goals, controls): the multiplier of each that is held
     queue: Ints

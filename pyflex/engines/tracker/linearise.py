@@ -115,7 +115,7 @@ def set_hessian_column(
     flow.clear(point.forward)
     point.forward[len(matrix.right) + j // 2] = 1j if j % 2 else 1.0 + 0j
     flow.propagate(matrix, grid, point)
-    flow.flow_curvature(grid, point, j // 2)
+    flow.flow_curvature(grid, point)
     for r in range(BANDS, qp.counts[0].rows):
         row = point.watch[r]
         if row.price != 0.0:

@@ -27,7 +27,11 @@ def order_circuit(circuit: Circuit) -> Ordering:
     places = list(zip(row[given.row].tolist(), column[given.col].tolist(), strict=True))
     # A bus's power links its own equation and voltage even where M does not.
     own = zip(row[: circuit.buses].tolist(), column[: circuit.buses].tolist(), strict=True)
-    later = _filled(circuit.size, [*places, *own])
+    steps = circuit.per_step.tocoo()
+    moved = zip(
+        row[circuit.first_moved + steps.row].tolist(), column[steps.col].tolist(), strict=True
+    )
+    later = _filled(circuit.size, [*places, *own, *moved])
 
     edges = [(k, other) for k, others in enumerate(later) for other in others]
     ordered = [*((k, k) for k in range(circuit.size)), *edges, *((b, a) for a, b in edges)]
@@ -77,7 +81,9 @@ def _pivots(circuit: Circuit) -> list[tuple[int, int]]:
         if root[start] != root[end]:
             around[root[start]].add(root[end])
             around[root[end]].add(root[start])
-    return [pivot for k in _minimum_degree(around) for pivot in (*inside[k], (k, k))]
+    # What positions add goes first, which leaves the matrix of the network at those positions.
+    moved = [(k, k) for k in range(circuit.first_moved, circuit.size)]
+    return moved + [pivot for k in _minimum_degree(around) for pivot in (*inside[k], (k, k))]
 
 
 def _minimum_degree(around: dict[int, set[int]]) -> list[int]:

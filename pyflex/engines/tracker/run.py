@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 from pyflex._types import Complexes
 from pyflex.engines.tracker import flow, linearise, watch
@@ -13,11 +12,9 @@ from pyflex.engines.tracker.layout import (
     BANDS,
     MANY_UNITS,
     Grid,
-    Kicks,
-    Matrix,
     Point,
-    Quadratic,
     Run,
+    Work,
 )
 from pyflex.engines.tracker.sqp import FAILED, OPTIMAL, solve_goal
 
@@ -26,20 +23,14 @@ _ROUNDS = 8
 _FEW_UNITS = 12  # so few that kicks can afford to know all of their circles and cones
 
 
-class Work(NamedTuple):
-    matrix: Matrix
-    grid: Grid
-    point: Point
-    qp: Quadratic
-    kicks: Kicks
-    trial: Records  # one outcome
-
-
 @kernel
 def _attempt(work: Work, run: Run, i: int) -> bool:
     """Solve goal i from the current iterate, and keep the answer if it is the best so far."""
     point, trial, best = work.point, work.trial[0], run.outcomes[i]
     trial.iterations = 0
+    for j in range(run.controls.shape[1]):
+        work.grid.controls[j] = run.controls[i, j]
+    _clip_controls(work.grid, point)
     flow.copy(run.cold, point.safe)
     solve_goal(work.matrix, work.grid, point, work.qp, run.goals[i], run.bands[i], trial)
     best.iterations += trial.iterations
@@ -49,6 +40,8 @@ def _attempt(work: Work, run: Run, i: int) -> bool:
     best.status, best.merit, best.pattern = trial.status, trial.merit, trial.pattern
     best.rows = watch.keep_binding(point.watch, work.qp.counts[0].rows, run.watch[i])
     flow.copy(point.x, run.x[i])
+    for j in range(len(work.grid.controls)):
+        run.slopes[i, j] = work.qp.items[j].slope if work.qp.items[j].held else 0.0
     return True
 
 
@@ -82,7 +75,7 @@ def _corners_to_try(grid: Grid, run: Run, i: int) -> int:
             if grid.controls[j].lower < grid.controls[j].upper:
                 asked = max(asked, grid.controls[j].down, grid.controls[j].up)
         dearness = max(dearness, abs(run.watch[i, axis].price) / asked)
-    if len(grid.unit_node) > MANY_UNITS:
+    if len(grid.controls) // 2 > MANY_UNITS:
         return int(goal.explore and dearness > 2.0)
     if goal.explore:
         return 12 if dearness > 2.0 else 2
@@ -93,7 +86,7 @@ def _corners_to_try(grid: Grid, run: Run, i: int) -> int:
 def _explore(work: Work, run: Run, i: int) -> bool:
     """Kick goal i's answer, and each better one found. Returns False if it is convex."""
     matrix, grid, point, qp, kicks, _ = work
-    goal, units = run.goals[i], len(grid.unit_node)
+    goal, units = run.goals[i], len(grid.controls) // 2
     for k in range(len(kicks.met)):
         kicks.met[k] = grid.limits[k].local and units <= _FEW_UNITS
     for _ in range(_ROUNDS):
@@ -145,7 +138,7 @@ def _extrapolate(point: Point, run: Run, i: int) -> None:
 
 @kernel
 def _clip_controls(grid: Grid, point: Point) -> None:
-    units = len(grid.unit_node)
+    units = len(grid.controls) // 2
     for unit in range(units):
         k, p, q = len(point.x) - units + unit, grid.controls[2 * unit], grid.controls[2 * unit + 1]
         power = point.x[k]
@@ -163,7 +156,6 @@ def _follow(work: Work, run: Run) -> None:
             _recall(point, counts, run, i - 1)
             if i > 1:
                 _extrapolate(point, run, i)
-                _clip_controls(work.grid, point)
             _attempt(work, run, i)
         if not warm or run.goals[i].explore or run.outcomes[i].status == FAILED:
             _restart(point, counts, run.cold, run.starts, i)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyflex._types import Complexes
-from pyflex.engines.starts import corner_starts
+from pyflex.engines.starts import corner_starts, home_start
 from pyflex.studies.boundary.vertices import Vertex, vertices_of
 from pyflex.studies.interface import Interface
 
@@ -16,7 +16,7 @@ def even_directions(count: int) -> Complexes:
 
 def support_points(case: Interface, count: int) -> list[tuple[complex, Vertex]]:
     """Each direction that could be solved, with its farthest point. Empty if none is feasible."""
-    directions, home = even_directions(count), case.net.arrays.unit.set_power
+    directions, home = even_directions(count), home_start(case.net)
     # One direction first: proving infeasibility is slow, and once is enough.
     starts = np.vstack([home, corner_starts(case.net, 4 if case.tracked else 0)])
     found = vertices_of(case.farthest(np.ones(len(starts), complex), starts))

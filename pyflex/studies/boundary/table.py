@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pyflex._types import Bools, Complexes
+from pyflex._types import Bools, Complexes, Ints
 from pyflex.checks import report
 from pyflex.network import Network
 from pyflex.studies import verdicts
 from pyflex.studies.boundary.vertices import (
-    Outline,
     Vertex,
     outputs_of,
     points_of,
@@ -24,42 +23,73 @@ from pyflex.studies.boundary.vertices import (
 from pyflex.studies.cases import best_of
 from pyflex.studies.diagnosis import warn_of_collapse
 from pyflex.studies.interface import Interface
-from pyflex.studies.outputs import dispatch_columns
+from pyflex.studies.outputs import dispatch_columns, switch_columns
+from pyflex.studies.scope import Scope
 
 _CORNER_DEGREES = 3.0
 
 
-def boundary_table(net: Network, cases: Sequence[Interface], outline: Outline) -> pd.DataFrame:
-    """A row for each vertex of each ring, in order. Outer rings run anticlockwise."""
-    tables = []
-    for number, (points, closed) in enumerate(_rings(outline.geometry)):
-        ring = _vertices_at(points, cases, outline.vertices)
-        found, check = solutions_of(ring, cases[0].cost_problem), cases[0].engine.check(net)
-        states = found.states[0]
-        warn_of_collapse(net, states)
-        binding = report.binding_text(check, states)
-        columns = {
-            "ring": number,
-            "p_mw": states.interface.real,
-            "q_mvar": states.interface.imag,
-            "corner": _corners(states.interface, np.array(binding), closed),
-            "binding": binding,
-            "status": verdicts.statuses(found),
-        }
-        columns |= verdicts.evidence_columns(cases[0], check, found) | dispatch_columns(net, states)
-        tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
+def ring_points(geometry: Any) -> tuple[Complexes, Ints]:
+    """The points of every ring, line or point in order, and the number of each one's ring.
+
+    Outer rings run anticlockwise, so the area is always on the left.
+    """
+    points, numbers = [np.zeros(0, dtype=complex)], [np.zeros(0, dtype=np.int64)]
+    for number, line in enumerate(_lines(geometry)):
+        p, q = shapely.get_coordinates(line)[: -1 if line.is_ring else None].T
+        points.append(p + 1j * q)
+        numbers.append(np.full(len(p), number))
+    return np.concatenate(points), np.concatenate(numbers)
 
 
-def _rings(geometry: Any) -> list[tuple[Complexes, bool]]:
-    """The points of each ring, line or point, and whether they close."""
-    rings = []
+def _lines(geometry: Any) -> list[Any]:
+    lines: list[Any] = []
     for part in shapely.get_parts(geometry):
-        closed = isinstance(part, shapely.Polygon)
-        for line in shapely.get_rings(shapely.geometry.polygon.orient(part)) if closed else [part]:
-            p, q = shapely.get_coordinates(line)[: -1 if closed else None].T
-            rings.append((p + 1j * q, closed))
-    return rings
+        if isinstance(part, shapely.Polygon):
+            lines += list(shapely.get_rings(shapely.geometry.polygon.orient(part)))
+        elif not part.is_empty:
+            lines.append(part)
+    return lines
+
+
+def vertex_rows(
+    net: Network, cases: Sequence[Interface], points: Complexes, known: list[Vertex], scope: Scope
+) -> pd.DataFrame:
+    """For each point of a boundary, its dispatch and the limits that bind there."""
+    case = cases[0]
+    found = solutions_of(_vertices_at(points, cases, known), case.cost_problem)
+    check, states = case.engine.check(net), found.states[0]
+    if len(points):
+        warn_of_collapse(net, states)
+    binding = report.binding_text(check, states)
+    after = zip(case.contingencies, case.cost_problem.snapshots[1:], found.states[1:], strict=True)
+    for name, faulted, later in after:
+        texts = report.binding_text(case.engine.check(faulted), later, ("bus", "branch"))
+        binding = [
+            "; ".join([*filter(None, [old]), *(f"{w} in {name}" for w in new.split("; ") if w)])
+            for old, new in zip(binding, texts, strict=True)
+        ]
+    columns = {
+        "p_mw": states.interface.real,
+        "q_mvar": states.interface.imag,
+        "binding": np.array(binding, dtype=object),
+        "status": verdicts.statuses(found),
+    }
+    columns |= verdicts.evidence_columns(case, check, found) | dispatch_columns(net, states)
+    return pd.DataFrame(columns | switch_columns(net, states, scope.switching))
+
+
+def boundary_table(geometry: Any, rows: pd.DataFrame) -> pd.DataFrame:
+    """The `rows` of a geometry's `ring_points`, with their rings and corners."""
+    table, numbers = rows.copy(), ring_points(geometry)[1]
+    points, binding = (rows["p_mw"] + 1j * rows["q_mvar"]).to_numpy(), rows["binding"].to_numpy()
+    corner = np.zeros(len(rows), dtype=bool)
+    for number, line in enumerate(_lines(geometry)):
+        ring = numbers == number
+        corner[ring] = _corners(points[ring], binding[ring], line.is_ring)
+    table.insert(0, "ring", numbers)
+    table.insert(3, "corner", corner)
+    return table
 
 
 def _vertices_at(

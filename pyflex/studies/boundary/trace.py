@@ -52,7 +52,7 @@ def merge(outlines: Sequence[Outline]) -> Outline:
     """The union, without the slivers that are left where two approximate edges meet."""
     tolerance = float(np.max([outline.tolerance_mva for outline in outlines]))
     shapes = [outline.geometry for outline in outlines if not outline.geometry.is_empty]
-    geometry = shapes[0]
+    geometry = shapes[0] if shapes else shapely.Polygon()
     if len(shapes) > 1:
         parts = [
             _without_slivers(p, tolerance) for p in shapely.get_parts(shapely.union_all(shapes))

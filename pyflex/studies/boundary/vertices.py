@@ -27,7 +27,8 @@ class Vertex:
 
     @property
     def output(self) -> Complexes:
-        return self.found.states[0].unit_power[self.row]  # type: ignore[no-any-return]
+        states = self.found.states[0]
+        return np.concatenate([states.unit_power[self.row], states.positions[self.row]])
 
 
 class Outline(NamedTuple):
@@ -58,7 +59,8 @@ def solutions_of(vertices: Sequence[Vertex], problem: Problem) -> Solutions:
     for k, vertex in enumerate(vertices):
         groups[id(vertex.found)].append(k)
     for places in groups.values():
-        gathered.put(places, vertices[places[0]].found.take([vertices[k].row for k in places]))
+        found = vertices[places[0]].found.take([vertices[k].row for k in places])
+        gathered.put(places, found._replace(prices=gathered.prices[places]))  # of other problems
     return gathered
 
 

@@ -1,0 +1,161 @@
+"""A setting of the switches, or a fault, as changes to a network."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyflex._types import Bools
+from pyflex.errors import NetworkError, listing, suggestion
+from pyflex.network.devices import TapChanger
+from pyflex.network.network import Network
+from pyflex.network.topology import supplied_buses
+from pyflex.network.unit import Unit
+from pyflex.network.values import BranchName, set_fields
+
+BASE = "base"
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Configuration:
+    """What differs from a network as it stands.
+
+    Parameters
+    ----------
+    open, close
+        Branches, each named by its label or by its two buses.
+    failed
+        Units or storage devices that fail to deliver, and so stay at their set point.
+    tripped
+        Units or storage devices that drop to zero.
+    """
+
+    open: tuple[BranchName, ...]
+    close: tuple[BranchName, ...]
+    failed: tuple[str, ...]
+    tripped: tuple[str, ...]
+
+    def __init__(
+        self,
+        open: Iterable[BranchName] = (),
+        close: Iterable[BranchName] = (),
+        *,
+        failed: Iterable[str] = (),
+        tripped: Iterable[str] = (),
+    ) -> None:
+        given = {"open": open, "close": close, "failed": failed, "tripped": tripped}
+        set_fields(self, **{field: _names(names) for field, names in given.items()})
+
+    @property
+    def operations(self) -> int:
+        """How many branches it opens or closes."""
+        return len(self.open) + len(self.close)
+
+    def resolved(self, net: Network) -> Configuration:
+        """The same with labels, and without the branches that already stand as they should."""
+        labels, closed, present = net.branches.index, self.closed(net), net.arrays.branch.closed
+        units = [unit.name for unit in net.dispatchable]
+        for name in self.failed + self.tripped:
+            if name not in units:
+                raise NetworkError(
+                    f"There is no unit {name!r} in {net.name}.{suggestion(name, units)}"
+                )
+            if name in self.failed and name in self.tripped:
+                raise NetworkError(f"Unit {name!r} is named both as failed and as tripped.")
+        opened, shut = labels[present & ~closed], labels[closed & ~present]
+        return Configuration(opened, shut, failed=self.failed, tripped=self.tripped)
+
+    def closed(self, net: Network) -> Bools:
+        """The state of each of the network's branches."""
+        labels = net.branches.index
+        opened, shut = (
+            labels.isin([net.find_branch(b) for b in side]) for side in (self.open, self.close)
+        )
+        if (opened & shut).any():
+            raise NetworkError(
+                f"Branch {labels[opened & shut][0]} is named both to open and to close."
+            )
+        return np.asarray((net.arrays.branch.closed | shut) & ~opened)
+
+    def dead_buses(self, net: Network) -> Bools:
+        """The buses that it cuts off. Raises NetworkError unless they are all empty."""
+        dead = ~supplied_buses(net.arrays, self.closed(net))
+        if dead.any() and (lost := dead & occupied_buses(net)).any():
+            buses = listing(net.buses.index[lost])
+            raise NetworkError(f"This cuts off the loads, generators or devices at bus {buses}.")
+        return dead
+
+    def apply(self, net: Network) -> Network:
+        """The changed network. Buses that it cuts off are left out, if they are all empty."""
+        own = self.resolved(net)
+        if own == Configuration():
+            return net
+        parts = {"branches": net.branches.assign(closed=own.closed(net))} | own._held_units(net)
+        if (dead := own.dead_buses(net)).any():
+            parts |= _without_buses(net, dead, parts["branches"], parts["devices"])
+        return net._replace(**parts)
+
+    def _held_units(self, net: Network) -> dict[str, Any]:
+        """Each stays a unit, without a range, so that tables keep their columns."""
+
+        def held(unit: Unit) -> Unit:
+            p, q = (unit.p_set_mw, unit.q_set_mvar) if unit.name in self.failed else (0.0, 0.0)
+            return Unit(unit.name, unit.bus, (p, p), (q, q), p_set_mw=p, q_set_mvar=q)
+
+        names = self.failed + self.tripped
+        storage = [
+            dataclasses.replace(s, power_mw=0.0) if s.name in names else s for s in net.storage
+        ]
+        units = [held(unit) if unit.name in names else unit for unit in net.units]
+        return {"units": units, "devices": [*storage, *net.stepped]}
+
+    def __str__(self) -> str:
+        """A readable name, such as ``"open 7-8, close 21-8"``."""
+        words = (
+            f"{field.name} {' '.join(_text(name) for name in names)}"
+            for field in dataclasses.fields(self)
+            if (names := getattr(self, field.name))
+        )
+        return ", ".join(words) or BASE
+
+    def __repr__(self) -> str:
+        given = (f"{key}={list(names)!r}" for key, names in vars(self).items() if names)
+        return f"Configuration({', '.join(given)})"
+
+
+def occupied_buses(net: Network) -> Bools:
+    """The buses with a load, a generator, a unit or a bank, which must never be cut off."""
+    bus, _, unit, device = net.arrays
+    occupied = (bus.load != 0) | (bus.shunt.real != 0) | ~np.isnan(bus.v_set)
+    occupied |= net.buses.index.isin(net.generators["bus"])
+    occupied[np.concatenate([unit.bus, device.bank_bus])] = True
+    return np.asarray(occupied)
+
+
+def _without_buses(net: Network, dead: Bools, branches: Any, devices: Any) -> dict[str, Any]:
+    branch = net.arrays.branch
+    branches = branches[~dead[branch.from_bus] & ~dead[branch.to_bus]]
+    kept = []
+    heirs: dict[str, str] = {}
+    for device in devices:
+        if isinstance(device, TapChanger):
+            if device.branch not in branches.index:
+                continue
+            # The first of a gang that is left takes the lead.
+            leader = heirs.setdefault(device.follows or device.name, device.name)
+            device = dataclasses.replace(device, follows=None if leader == device.name else leader)
+        kept.append(device)
+    return {"buses": net.buses[~dead], "branches": branches, "devices": kept}
+
+
+def _names(given: Any) -> tuple[Any, ...]:
+    names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+    return tuple(tuple(n) if isinstance(n, list | np.ndarray) else n for n in names)
+
+
+def _text(name: Any) -> str:
+    return "-".join(map(str, name)) if isinstance(name, tuple) else str(name)

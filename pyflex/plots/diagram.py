@@ -1,0 +1,180 @@
+"""A network as a graph, with its voltages, loading, units and switches."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import CenteredNorm, LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+
+from pyflex._types import Complexes
+from pyflex.errors import ArgumentError, listing
+from pyflex.network import Configuration, Network
+from pyflex.network.topology import spanning_forest
+from pyflex.network.values import BranchName, BusName
+from pyflex.plots.style import BLUE, GREEN, GREY, ORANGE, RED, add_legend, axes_or_new, plain
+from pyflex.results import Dispatch, PowerFlow
+
+_MOST_NAMES = 80
+_LOADING = LinearSegmentedColormap.from_list("loading", ["0.75", BLUE, ORANGE, RED])
+
+
+def plot_network(
+    state: PowerFlow | Dispatch,
+    switches: Iterable[BranchName] = (),
+    coordinates: Mapping[BusName, tuple[float, float]] | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    net, own = state.network, ax is None
+    places = _tree_places(net) if coordinates is None else _given_places(net, coordinates)
+    marked = net.branches.index.isin([net.find_branch(b) for b in Configuration(switches).open])
+    lanes = len(set(places.imag.tolist())) if coordinates is None else 14
+    figure, ax = axes_or_new(ax, (10.0, float(np.clip(2.6 + 0.42 * lanes, 4.2, 11.0))))
+    ax.set_axis_off()
+    size = float(np.clip(6000.0 / len(places), 8.0, 150.0))
+    curves = _curves(net, places, straight=coordinates is not None)
+    _draw_branches(ax, state, curves, marked)
+    _draw_buses(ax, state, places, size)
+    _draw_units(ax, net, places, size)
+    ax.margins(0.04, 0.1)
+    ax.set_aspect("auto" if coordinates is None else "equal")
+    ax.set_title(plain(f"{net.name}: {state.p_mw:.4g} MW, {state.q_mvar:.4g} MVAr imported"))
+    add_legend(ax, below=own, columns=6)
+    return figure
+
+
+def _tree_places(net: Network) -> Complexes:
+    """x is the depth from the grid. The longest path from each bus goes straight on."""
+    bus, branch, _, _ = net.arrays
+    roots = np.flatnonzero(bus.reference).tolist()
+    edges = spanning_forest(
+        branch.from_bus, branch.to_bus, np.flatnonzero(branch.closed), roots, whole=False
+    ).edges
+    children, height = defaultdict(list), [0] * len(bus.reference)
+    for _, parent, child in reversed(edges):
+        children[parent].append(child)
+        height[parent] = max(height[parent], height[child] + 1)
+    places = np.zeros(len(height), dtype=complex)
+    first_used: list[int] = []  # for each lane, the least depth that is taken
+    waiting = [(root, 0, 0) for root in reversed(roots)]
+    while waiting:
+        at, depth, least = waiting.pop()
+        # A path takes the nearest lane from which on nothing begins before its end.
+        end = depth + height[at]
+        lane = max([least, *(k + 1 for k, used in enumerate(first_used) if used <= end + 1)])
+        first_used += [len(height) + 2] * (lane + 1 - len(first_used))
+        first_used[least : lane + 1] = [min(used, depth) for used in first_used[least : lane + 1]]
+        for x in itertools.count(depth):
+            places[at] = complex(x, -lane)
+            if not children[at]:
+                break
+            *sides, at = sorted(children[at], key=height.__getitem__)
+            waiting += [(side, x + 1, lane + 1) for side in reversed(sides)]
+    return places
+
+
+def _given_places(net: Network, coordinates: Mapping[BusName, tuple[float, float]]) -> Complexes:
+    try:
+        given = {net.find_bus(bus): complex(*place) for bus, place in coordinates.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise ArgumentError("coordinates must map each bus to two numbers, (x, y).") from None
+    if missing := [bus for bus in net.buses.index if not np.isfinite(given.get(bus, np.nan))]:
+        raise ArgumentError(f"coordinates has no place for bus {listing(missing)}.")
+    return np.array([given[bus] for bus in net.buses.index])
+
+
+def _curves(net: Network, places: Complexes, *, straight: bool) -> Complexes:
+    """(branches, points). Ties and parallel branches bow, so that they hide no others."""
+    start, end = places[net.arrays.branch.from_bus], places[net.arrays.branch.to_bus]
+    span, seen = end - start, Counter[frozenset[complex]]()
+    bow = np.where(straight | (np.abs(span.real) == 1.0), 0.0, 0.35 / np.abs(span).clip(1.0) ** 0.5)
+    for k, ends in enumerate(map(frozenset, zip(start.tolist(), end.tolist(), strict=True))):
+        bow[k] += 0.5 * seen[ends] / (1.0 if straight else abs(span[k]))
+        seen[ends] += 1
+    t = np.linspace(0.0, 1.0, 15)
+    return np.asarray(start[:, None] + span[:, None] * (t + 2j * bow[:, None] * t * (1.0 - t)))
+
+
+def _draw_branches(ax: Axes, state: PowerFlow | Dispatch, curves: Complexes, marked: Any) -> None:
+    table, lines = state.branches, np.dstack([curves.real, curves.imag])
+    closed, value, label, top = (
+        table["closed"].to_numpy(),
+        table["loading_percent"],
+        "Loading (%)",
+        100.0,
+    )
+    if value.isna().all():
+        value, label = np.hypot(table["p_from_mw"], table["q_from_mvar"]), "Flow (MVA)"
+        top = float(np.max(value.to_numpy(), initial=0.0)) or 1.0
+    shades = ScalarMappable(Normalize(0.0, top), _LOADING.with_extremes(bad="0.75", over="#8B0000"))
+    share = (value / top).fillna(0.0).clip(0.0, 1.0).to_numpy()
+    widths = (1.2 + 3.0 * share[closed]) * (1.0 if len(table) <= _MOST_NAMES else 0.6)
+    colours = shades.to_rgba(value.to_numpy()[closed])
+    ax.add_collection(LineCollection(list(lines[closed]), colors=colours, linewidths=widths))
+    if not closed.all():
+        style: dict[str, Any] = {
+            "colors": GREY,
+            "linestyles": ":",
+            "linewidths": 0.9,
+            "label": "Open branch",
+        }
+        ax.add_collection(LineCollection(list(lines[~closed]), **style))
+    middles = curves[:, curves.shape[1] // 2]
+    for chosen, face, name in (
+        (closed, "black", "Closed switch"),
+        (~closed, "white", "Open switch"),
+    ):
+        if (at := middles[marked & chosen]).size:
+            ax.plot(at.real, at.imag, "s", mfc=face, mec="black", ms=6, zorder=4, label=name)
+    ax.figure.colorbar(shades, ax=ax, label=label, shrink=0.8, pad=0.04, fraction=0.05)
+
+
+def _draw_buses(ax: Axes, state: PowerFlow | Dispatch, places: Complexes, size: float) -> None:
+    """A bus's size shows its load."""
+    bus, voltage = state.network.arrays.bus, state.buses["v_pu"].to_numpy()
+    load = np.abs(bus.injection)
+    sizes = size * (0.25 + load / (load.max() or 1.0))
+    norm = CenteredNorm(1.0, max(float(np.abs(voltage - 1.0).max()), 0.01))
+    style: dict[str, Any] = {"edgecolors": "0.25", "linewidths": 0.5, "zorder": 3}
+    dots = ax.scatter(
+        places.real, places.imag, sizes, voltage, cmap=plt.get_cmap("PuOr_r"), norm=norm, **style
+    )
+    grid = places[bus.reference]
+    ax.plot(grid.real, grid.imag, "D", color="black", ms=9, zorder=4, label="Transmission grid")
+    ax.figure.colorbar(dots, ax=ax, label="Voltage (p.u.)", shrink=0.8, pad=0.01, fraction=0.05)
+    for name, place in (
+        zip(state.buses.index, places, strict=True) if len(places) <= _MOST_NAMES else ()
+    ):
+        _write(ax, name, place, (0, 8), fontsize="x-small", va="bottom")
+
+
+def _draw_units(ax: Axes, net: Network, places: Complexes, size: float) -> None:
+    names = defaultdict(list)
+    for unit, at in zip(net.dispatchable, net.arrays.unit.bus.tolist(), strict=True):
+        names[at].append(unit.name)
+    if names:
+        at = places[list(names)]
+        ring: dict[str, Any] = {"mfc": "none", "mec": GREEN, "mew": 1.8, "ms": size**0.5 + 5.0}
+        ax.plot(at.real, at.imag, "o", zorder=5, label="Flexible unit", **ring)
+    for k, own in names.items() if len(names) <= _MOST_NAMES // 3 else ():
+        _write(ax, listing(own, 3), places[k], (0, -11), color=GREEN, weight="bold", va="top")
+
+
+def _write(ax: Axes, text: object, at: complex, offset: tuple[int, int], **style: Any) -> None:
+    ax.annotate(
+        plain(text),
+        (at.real, at.imag),
+        offset,
+        textcoords="offset points",
+        ha="center",
+        zorder=6,
+        **style,
+    )

@@ -1,0 +1,135 @@
+"""From a network's cases to its area."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import shapely
+
+from pyflex._types import Complexes
+from pyflex.engines.engine import Engine
+from pyflex.engines.settings import Settings, require_choice, require_positive
+from pyflex.errors import ArgumentError, InfeasibleError, PyflexError, PyflexWarning
+from pyflex.network import Network
+from pyflex.results import Area
+from pyflex.studies import verdicts
+from pyflex.studies.arguments import require_count
+from pyflex.studies.boundary import samplings
+from pyflex.studies.boundary.table import boundary_table, ring_points, vertex_rows
+from pyflex.studies.boundary.trace import merge, trace_boundary
+from pyflex.studies.boundary.vertices import Outline
+from pyflex.studies.cases import MOST_SETTINGS, convex_cases
+from pyflex.studies.diagnosis import explain_failure, require_bounded
+from pyflex.studies.interface import Interface
+from pyflex.studies.power_flow import flow_state
+from pyflex.studies.scope import Scope
+
+TOLERANCE = 1e-3
+_PROOFS = {
+    "adaptive": "edges follow the boundary to the tolerance, and the inside was sampled",
+    "directions": "the outline is convex, so it may hold points that cannot be reached",
+    "slices": "nothing between the vertices was tested",
+    "rays": "nothing between the vertices was tested",
+}
+
+
+class Method(NamedTuple):
+    """How a boundary is found. Only the fields that the method reads are set."""
+
+    method: str = "adaptive"
+    tolerance: float | None = None
+    samples: int | None = None
+    step_mva: float | None = None
+
+
+def read_method(
+    method: str, tolerance: float | None, samples: int | None = None, step_mva: float | None = None
+) -> Method:
+    require_choice(method, _PROOFS, "method")
+    reads = {"adaptive": "tolerance", "slices": "step_mva"}.get(method, "samples")
+    for name, value in (("tolerance", tolerance), ("samples", samples), ("step_mva", step_mva)):
+        if value is not None and name != reads:
+            raise ArgumentError(f"method={method!r} takes {reads}, not {name}.")
+    if reads == "samples":
+        count = 72 if samples is None else samples
+        return Method(method, samples=require_count(count, reads, 3, samplings.MOST_SAMPLES))
+    if reads == "step_mva":
+        return Method(
+            method, step_mva=require_positive(0.08 if step_mva is None else step_mva, reads)
+        )
+    share = require_positive(TOLERANCE if tolerance is None else tolerance, reads)
+    if not 1e-6 <= share <= 0.5:
+        raise ArgumentError(f"tolerance is a share of the area, from 1e-06 to 0.5, not {share:g}.")
+    return Method(method, tolerance=share)
+
+
+class Traced(NamedTuple):
+    """An area with what it was made from. An empty one has the `failure` that explains it."""
+
+    area: Area
+    outline: Outline
+    cases: Sequence[Interface]
+    failure: PyflexError | None = None
+
+    @property
+    def undecided(self) -> bool:
+        return self.failure is not None and not isinstance(self.failure, InfeasibleError)
+
+
+def trace_area(net: Network, settings: Settings, scope: Scope, how: Method) -> Traced:
+    require_bounded(net)
+    engine = Engine(settings)
+    cases = parts = convex_cases(net, engine, scope)
+    if cases[0].cost_problem.has_integers():
+        parts = convex_cases(net, engine, scope, each_setting=True)
+    state = flow_state(engine.check(net), net.arrays.unit.set_power)
+    start = complex(math.nan, math.nan) if state is None else complex(state.interface[0])
+    outlines = [found for case in parts if (found := _outline(case, how, start))]
+    failure = None if outlines else explain_failure(net, settings, scope)
+    outline = merge(outlines) if outlines else Outline(shapely.Polygon(), [], 0.0)
+
+    proof = f"each vertex is {verdicts.proof(parts[0], scope)}; {_PROOFS[how.method]}"
+    for doubt in _doubts(parts[0], outline) if outlines else ():
+        warnings.warn(f"The area of {net.name} is uncertain: {doubt}.", PyflexWarning, stacklevel=3)
+        proof += f"; {doubt}"
+    points: Complexes = ring_points(outline.geometry)[0]
+    rows = vertex_rows(net, parts, points, outline.vertices, scope)
+    chosen: dict[str, Any] = {k: v for k, v in how._asdict().items() if v is not None}
+    area = Area(
+        network=net,
+        settings=dataclasses.asdict(settings) | chosen | scope.settings(),
+        polygon=outline.geometry,
+        boundary=boundary_table(outline.geometry, rows),
+        start_p_mw=start.real,
+        start_q_mvar=start.imag,
+        tolerance_mva=outline.tolerance_mva,
+        proof=proof if failure is None else str(failure),
+        withstands=dict(scope.withstand),
+    )
+    return Traced(area, outline, cases, failure)
+
+
+def _doubts(case: Interface, outline: Outline) -> list[str]:
+    doubts = []
+    if outline.unresolved:
+        doubts.append(f"the solver gave no verdict at {outline.unresolved} places")
+    if case.cost_problem.switching is not None:
+        doubts.append("narrow gaps between the areas of the configurations may be filled in")
+    elif case.cost_problem.has_integers():
+        doubts.append(f"with over {MOST_SETTINGS} settings, gaps between them may be filled in")
+    return doubts
+
+
+def _outline(case: Interface, how: Method, start: complex) -> Outline | None:
+    if how.tolerance is not None:
+        return trace_boundary(case, how.tolerance)
+    if how.step_mva is not None:
+        return samplings.by_slices(case, how.step_mva)
+    assert how.samples is not None
+    if how.method == "rays":
+        return samplings.by_rays(case, how.samples, start)
+    return samplings.by_directions(case, how.samples)
