@@ -165,7 +165,7 @@ def test_a_hole():
     """No small network has one, so a constraint cuts a disc out of a square."""
     case = Interface(two_buses(Unit("u", 2, (-1, 1), (-1, 1)), z=0j), Engine(Settings()))
     p, q = quantity("interface_p") - 0.1, quantity("interface_q")
-    for name in ("cost_problem", "_farthest"):
+    for name in ("cost_problem", "reach_problem"):
         problem = getattr(case, name)
         rows = (*problem.constraints, Constraint(p * p + q * q, lower=0.25))
         setattr(case, name, dataclasses.replace(problem, constraints=rows))
@@ -250,3 +250,9 @@ def test_units_with_only_reactive_power_leave_no_notch():
     flow = pyflex.power_flow(net, {"u18": (0, -0.111), "u25": (0, -0.8315), "u33": (0, -0.3354)})
     assert flow.violations.empty
     assert pyflex.area(net).contains(flow.p_mw, flow.q_mvar)
+
+
+def test_rival_branches_leave_no_saw_teeth():
+    """Along the top of this area, two local optima lie 0.001 MVA apart."""
+    coarse, fine = (pyflex.area(study("feeder33"), tolerance=share) for share in (1e-3, 2e-5))
+    assert fine.polygon.length == pytest.approx(coarse.polygon.length, rel=1e-4)

@@ -125,6 +125,7 @@ class Batch(NamedTuple):
     starts: Complexes | None = None
     explore: Bools | bool = False  # where to spend time on looking for a better local optimum
     thorough: bool = False  # believe "infeasible" only from a general solver, after several starts
+    gentle: bool = False  # the starts are optima nearby, whose branch the first step must keep
 
     def take(self, rows: Ints) -> Batch:
         return Batch(
@@ -133,6 +134,7 @@ class Batch(NamedTuple):
             None if self.starts is None else self.starts[rows],
             self.explore if isinstance(self.explore, bool) else self.explore[rows],
             self.thorough,
+            self.gentle,
         )
 
 

@@ -111,7 +111,7 @@ def farthest_batch(
     axis: Complexes | complex = 1.0,
     *,
     explore: Bools | bool = True,
-    thorough: bool = False,
+    **how: bool,
 ) -> Batch:
     """A window is (least, most) along the unit vector `axis`, then (least, most) across it."""
     count = len(directions)
@@ -120,7 +120,7 @@ def farthest_batch(
     values = dict(zip(names, np.broadcast_to(windows, (count, 4)).T, strict=True))
     values |= {"p": directions.real, "q": directions.imag}
     values |= {"axis_p": axes.real, "axis_q": axes.imag}
-    return Batch(count, values, starts, explore, thorough)
+    return Batch(count, values, starts, explore, **how)
 
 
 def target_batch(targets: Complexes, **how: Any) -> Batch:

@@ -66,6 +66,7 @@ def marshal_goals(problem: Problem, batch: Batch, power_scale: float, cost_scale
     for name, part in parts.items():
         goals[name] = part / largest
     goals["explore"] = batch.explore
+    goals["gentle"] = batch.gentle
 
     bands = np.zeros((batch.count, layout.BANDS), dtype=layout.BAND)
     bands["lower"], bands["upper"] = -np.inf, np.inf

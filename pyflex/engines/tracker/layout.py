@@ -40,7 +40,7 @@ INTERFACE = 2  # limits 0 and 1 are unbounded, and give the interface's P and Q
 
 # With y the interface power, minimise cost · (unit costs) + Re(conj(weight) y) + square · |y|²,
 # subject to two bands: lower <= Re(conj(direction) y) <= upper.
-GOAL = _record(cost="f8", weight="c16", square="f8", explore="?")
+GOAL = _record(cost="f8", weight="c16", square="f8", explore="?", gentle="?")
 BAND = _record(direction="c16", lower="f8", upper="f8")
 BANDS = 2
 

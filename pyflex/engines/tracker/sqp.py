@@ -22,10 +22,12 @@ OPTIMAL, INFEASIBLE, FAILED = int(Status.OPTIMAL), int(Status.INFEASIBLE), int(S
 _ITERATIONS = 80
 _PATIENCE = 12
 _RADIUS = 8.0  # the largest move of a control at first
+_GENTLE_RADIUS = 0.25
 _SMALL_MOVE = 2e-4
 _BALANCED = 2e-8
 _REACHED = 5e-7  # a request on the very boundary may be missed by half of what the check allows
 _NEAR_PU = 0.02  # a power flow further off than this is corrected before anything else
+_EXACT_PU = 1e-5
 _ADRIFT = 5  # corrections in a row, after which the power flow is taken to have no solution
 _LARGEST_PU = 0.15  # no step changes a voltage by more
 
@@ -44,6 +46,7 @@ def solve_goal(
     counts = qp.counts[0]
     radius, last_move, calm, small, settled = _RADIUS, math.inf, 0, False, False
     adrift = 0
+    radius = _GENTLE_RADIUS if goal.gentle else radius
     outcome.status, outcome.merit = FAILED, math.inf
     for iteration in range(_ITERATIONS):
         mismatch = flow.evaluate_mismatch(matrix, grid, point)
@@ -73,6 +76,12 @@ def solve_goal(
             continue
         adrift = 0
         flow.copy(point.x, point.safe)
+        if goal.gentle and last_move == math.inf:
+            # Learn what binds at the start, or the first step may leave its branch.
+            if correction > _EXACT_PU**2:
+                _move(point, correction)
+                continue
+            watch.include_close(grid, point, counts)
         if watch.extend(grid, point, counts, last_move == math.inf):
             calm = 0
         if counts.rows > len(point.watch):

@@ -7,7 +7,8 @@ from pyflex.engines.tracker.jit import Record, Records, kernel
 from pyflex.engines.tracker.layout import BANDS, INTERFACE, Grid, Point
 
 FEASIBLE = 5e-8
-_TOUCHING = 1e-6
+_TOUCHING, _CLOSE = 1e-6, 1e-4
+_MOST_CLOSE = 24
 
 
 @kernel
@@ -52,6 +53,17 @@ def include(watch: Records, counts: Record, limits: Bools) -> None:
     for k in range(len(limits)):
         if limits[k] and counts.rows < len(watch) - 4 and not _watched(watch, counts.rows, k):
             _add(watch, counts, k)
+
+
+@kernel
+def include_close(grid: Grid, point: Point, counts: Record) -> None:
+    """Also watch the limits that are about met, though not a whole feeder's worth."""
+    most = min(counts.rows + _MOST_CLOSE, len(point.watch) - 4)
+    for k in range(INTERFACE, len(grid.limits)):
+        limit, value = grid.limits[k], point.values[k]
+        close = min(abs(value - limit.lower), abs(value - limit.upper)) < _CLOSE
+        if close and counts.rows < most and not _watched(point.watch, counts.rows, k):
+            _add(point.watch, counts, k)
 
 
 @kernel

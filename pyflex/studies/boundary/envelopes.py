@@ -50,6 +50,8 @@ class Envelopes:
         self.gap: float | None = None
         self.unresolved = 0
         self._settled: set[Edge] = set()
+        # Two solves of one slice land this far apart along the axis.
+        self._same_slice = max(1e-4 * tolerance, 0.2 * case.engine.check(case.net).tolerance_mva)
 
     def place(self, vertex: Vertex) -> complex:
         """s + jh."""
@@ -91,16 +93,16 @@ class Envelopes:
         """Anticlockwise."""
         return self.chains[LOWER] + self.chains[UPPER][::-1]
 
-    def _solve(self, probes: Sequence[Probe], *, thorough: bool = False) -> list[Vertex | None]:
+    def _solve(self, probes: Sequence[Probe], **how: bool) -> list[Vertex | None]:
         if not probes:
             return []
         directions, s_min, s_max, starts, explore = map(np.array, zip(*probes, strict=True))
         windows = np.tile(self.window, (len(probes), 1))
         windows[:, 0], windows[:, 1] = s_min, s_max
         found = self.case.farthest(
-            directions * self.axis, starts, windows, self.axis, explore=explore, thorough=thorough
+            directions * self.axis, starts, windows, self.axis, explore=explore, **how
         )
-        if thorough:
+        if how.get("thorough"):
             self.unresolved += int((found.status == Status.FAILED).sum())
             gaps = s_min[found.status == Status.INFEASIBLE]
             self.gap = float(gaps[0]) if len(gaps) else self.gap
@@ -117,7 +119,7 @@ class Envelopes:
             apart = z - self.place(other)
             if abs(apart) < 0.02 * self.tolerance:
                 return
-            if abs(apart.real) < 1e-4 * self.tolerance and 0 < k < len(chain) - 1:
+            if abs(apart.real) < self._same_slice and 0 < k < len(chain) - 1:
                 chain[k] = vertex if side * apart.imag > 0.0 else other
                 return
         chain.insert(at, vertex)
@@ -146,9 +148,11 @@ class Envelopes:
                     self._insert(side, end)
         return moved
 
-    def _add_slices(self, slices: Sequence[tuple[int, float, Complexes]], *, explore: bool) -> None:
+    def _add_slices(
+        self, slices: Sequence[tuple[int, float, Complexes]], *, explore: bool, gentle: bool = False
+    ) -> None:
         probes = [Probe(side * 1j, s, s, start, explore) for side, s, start in slices]
-        for (side, _, _), vertex in zip(slices, self._solve(probes), strict=True):
+        for (side, _, _), vertex in zip(slices, self._solve(probes, gentle=gentle), strict=True):
             self._insert(side, vertex)
 
     def _open_edges(self) -> list[Edge]:
@@ -167,7 +171,7 @@ class Envelopes:
             edges = self._open_edges()
             if not edges or self.gap is not None:
                 return
-            found = self._solve([probe for edge in edges for probe in self._probes(edge)])
+            found = self._solve([p for edge in edges for p in self._probes(edge)], gentle=True)
             stale, lost = [], []
             for k, edge in enumerate(edges):
                 bulge, *middles = found[3 * k : 3 * k + 3]
@@ -175,7 +179,7 @@ class Envelopes:
                     stale += self._split(edge, bulge, middles)
                 else:
                     lost.append(edge)
-            self._add_slices(stale, explore=False)
+            self._add_slices(stale, explore=False, gentle=True)
             retried = self._solve([self._probes(edge)[1] for edge in lost[:1]], thorough=True)
             for edge, middle in zip(lost, retried, strict=False):
                 self._settled.add(edge)
@@ -207,7 +211,10 @@ class Envelopes:
         def beyond(vertex: Vertex | None) -> float:
             return ((self.place(vertex) - origin) * normal).real if vertex else -np.inf
 
-        middle = max(filter(None, middles), key=beyond)
+        def height(vertex: Vertex | None) -> float:
+            return edge.side * self.place(vertex).imag if vertex else -np.inf
+
+        middle = max(filter(None, middles), key=height)
         error = max(abs(beyond(middle)), beyond(bulge))
         # A smooth arc needs its middle only. A corner stands out beyond that.
         corner = beyond(bulge) > max(1.05 * beyond(middle), 0.02 * self.tolerance)
@@ -222,7 +229,7 @@ class Envelopes:
         return [
             (edge.side, self.place(end).real, middle.output)
             for end, reached in zip(edge[1:], middles, strict=True)
-            if beyond(reached) < beyond(middle) - 0.25 * self.tolerance
+            if height(reached) < height(middle) - 0.25 * self.tolerance
         ]
 
     def _match_thin_parts(self) -> None:
