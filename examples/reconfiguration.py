@@ -55,7 +55,7 @@ result.plot_prices(out / "prices.png", configuration="NOP open")
 
 limits = pyflex.binding_limits(result.secure_area)
 limits.plot(out / "binding.png")
-shown = ["configuration", "element", "name", "limit", "gain_mva2", "unit"]
+shown = ["element", "name", "limit", "gain_mva2", "unit", "binds_in"]
 print(f"\nWhat easing each limit adds to the secure area:\n{limits.limits[shown].head(6)}")
 
 secure = pyflex.security(net)

@@ -14,9 +14,26 @@ from pyflex.errors import (
 )
 from pyflex.network import CapacitorBank, Configuration, Network, Storage, TapChanger, Unit
 from pyflex.readers import read_network, read_units
-from pyflex.results import Area, BindingLimits, Dispatch, PowerFlow, Result, Security, Sweep, load
+from pyflex.results import (
+    Area,
+    AreaSeries,
+    BindingLimits,
+    CapabilityArea,
+    Dispatch,
+    MethodComparison,
+    PowerFlow,
+    Result,
+    Security,
+    SetpointDistance,
+    Sweep,
+    load,
+)
 from pyflex.studies.area import area
 from pyflex.studies.binding_limits import binding_limits
+from pyflex.studies.capability.area import capability_area
+from pyflex.studies.capability.comparison import compare_methods
+from pyflex.studies.capability.penalty import PenaltySearch
+from pyflex.studies.capability.setpoints import setpoint_distance
 from pyflex.studies.configurations import configurations
 from pyflex.studies.dispatch import dispatch
 from pyflex.studies.power_flow import power_flow
@@ -25,21 +42,26 @@ from pyflex.studies.sweep import sweep
 
 __all__ = [
     "Area",
+    "AreaSeries",
     "ArgumentError",
     "BindingLimits",
+    "CapabilityArea",
     "CapacitorBank",
     "Configuration",
     "Dispatch",
     "EngineError",
     "InfeasibleError",
+    "MethodComparison",
     "Network",
     "NetworkError",
+    "PenaltySearch",
     "PowerFlow",
     "PyflexError",
     "PyflexWarning",
     "ReadError",
     "Result",
     "Security",
+    "SetpointDistance",
     "SolverError",
     "Storage",
     "StoreError",
@@ -49,6 +71,8 @@ __all__ = [
     "__version__",
     "area",
     "binding_limits",
+    "capability_area",
+    "compare_methods",
     "configurations",
     "dispatch",
     "load",
@@ -56,5 +80,6 @@ __all__ = [
     "read_network",
     "read_units",
     "security",
+    "setpoint_distance",
     "sweep",
 ]

@@ -96,3 +96,50 @@ def ring(size=0.4, rating=1.5):
     }
     net = pyflex.Network(buses, lines, units=box_units((3, 5), size, (30, 20)), name="ring")
     return net.with_limits(v_pu=(0.96, 1.04))
+
+
+def stepped_feeder():
+    """The network of the reference extremes."""
+    devices = (
+        pyflex.TapChanger("oltc", (1, 2), (-10, 10), 0.015),
+        pyflex.CapacitorBank("bank", 30, 6, 0.15),
+    )
+    return study("feeder33").with_load_model(1.1, 3).add(devices)
+
+
+@cache
+def croatian(name):
+    """`bjel` with its own generators, or `kpc` with two like those of Bolfek and Capuder."""
+    file = {"bjel": "A_BJ_35", "kpc": "A_KPC_35_2_2020"}[name]
+    net = pyflex.read_network(shared_file(f"networks/{file}.m"), flexible_generators=True)
+    if name == "kpc":
+        net = net.add(
+            pyflex.Unit(f"g{b}", b, (0, 1), (-0.7, 0.7), p_cost=b, q_cost=5) for b in (20, 30)
+        )
+    return net.with_load_model(1.1, 3).with_tap_changers((-10, 10), 0.015)
+
+
+@cache
+def stepped533():
+    """Nine tap changers, eight banks and six generators, as on the paper's largest network."""
+    net = pyflex.read_network("case533mt_hi").with_load_model(1.1, 3)
+    lines = [
+        (1, 2),
+        (1, 3),
+        (5, 2),
+        (266, 267),
+        (83, 84),
+        (29, 30),
+        (230, 231),
+        (240, 241),
+        (133, 134),
+    ]
+    taps = [pyflex.TapChanger(f"t{k}", ends, (-10, 10), 0.015) for k, ends in enumerate(lines)]
+    banks = [
+        pyflex.CapacitorBank(f"c{b}", b, 6, 0.05) for b in (12, 32, 105, 135, 213, 235, 252, 511)
+    ]
+    units = [
+        pyflex.Unit(f"g{b}", b, (0, 1), (-0.75, 0.75), p_cost=40 + k, q_cost=10)
+        for k, b in enumerate((15, 33, 103, 227, 245, 510))
+    ]
+    return net.add(units, taps, banks)

@@ -77,10 +77,7 @@ def assert_gains_are_slopes(net, measure, elements=("bus", "branch", "unit")):
     limits = found.limits.query(
         "element in @elements and limit != 'power_factor' and together_with == ''"
     )
-    total = limits.groupby(["element", "name", "limit"], as_index=False, sort=False).agg(
-        {"gain_mva2": "sum", "bound": "first", "unit": "first"}
-    )
-    main = total.sort_values("gain_mva2", ascending=False).groupby("element").head(2)
+    main = limits.sort_values("gain_mva2", ascending=False).groupby("element").head(2)
     assert len(main)
     for row in main.itertuples():
         step = 2e-4 if row.element == "bus" else 3e-3 * abs(row.bound)
@@ -116,7 +113,7 @@ def test_gains_of_secure_and_preventive_areas():
         lambda net: pyflex.sweep(net, 0.2, configurations=given, tolerance=2e-5).secure_area,
     ):
         found = assert_gains_are_slopes(ring(), measure, ("bus", "branch"))
-        assert found.stretches["binding"].str.contains(" in long").any()
+        assert found.limits["binds_in"].str.contains("long").any()
 
 
 @pytest.mark.parametrize("integers", ["whole", "relaxed"])

@@ -100,12 +100,39 @@ def test_a_unit_stays_or_trips():
 
 
 def test_restoring_supply_without_meeting_the_limits():
-    result = pyflex.security(ring(size=0.05, rating=0.8), branches=[(1, 2)], units=[])
+    with pytest.warns(pyflex.PyflexWarning, match="loss of branch 1-2, ring cannot be kept"):
+        result = pyflex.security(ring(size=0.05, rating=0.8), branches=[(1, 2)], units=[])
     row = result.unrestorable.loc["branch 1-2"]
     assert row["reason"] == "limits"
     assert "After 'close 3-5'" in row["detail"]
     assert "breaks its" in row["detail"]
     assert result.corrective_area.area_mva2 == result.normal_area.area_mva2
+
+
+def test_a_standby_takes_over_and_other_spares_stay_open():
+    buses = {"bus": [1, 2, 3, 4], "reference": [1, 0, 0, 0], "p_load_mw": [0, 3, 3, 0.1]}
+    lines = {
+        "from_bus": [1, 1, 1, 2, 3, 3],
+        "to_bus": [2, 2, 3, 3, 4, 4],
+        "r_pu": 1e-3,
+        "x_pu": 1e-3,
+    }
+    lines |= {"closed": [1, 0, 1, 1, 1, 0], "rating_mva": [0, 0, 4.5, 0, 0, 0]}
+    net = pyflex.Network(buses, lines, units=[Unit("u", 4, (-0.5, 0.5), (-0.5, 0.5))])
+    switching = pyflex.security(net, units=[]).ranking.set_index("name")["switching"]
+    expected = {"1-2#1": "close 1-2#2", "1-3": "", "2-3": "", "3-4#1": "close 3-4#2"}
+    assert switching.to_dict() == expected
+
+
+def test_a_unit_on_its_own_line_trips_with_it():
+    buses = {"bus": [1, 2, 3], "reference": [1, 0, 0], "p_load_mw": [0, 1, 0]}
+    lines = {"from_bus": [1, 2], "to_bus": [2, 3], "r_pu": 0.0, "x_pu": 1e-7}
+    units = [Unit("a", 3, (-1, 1), (-1, 1), p_set_mw=1), Unit("b", 2, (-0.5, 0.5), (-0.5, 0.5))]
+    result = pyflex.security(pyflex.Network(buses, lines, units=units), units=[])
+    assert result.contingencies == {"branch 2-3": Configuration(["2-3"], tripped=["a"])}
+    assert result.corrective_area.polygon.bounds == pytest.approx((0.5, -0.5, 1.5, 0.5), abs=1e-5)
+    assert result.shift_mva == pytest.approx(2**0.5, abs=1e-5)
+    assert result.ranking["lost_mw"].tolist() == pytest.approx([2.0])
 
 
 def test_the_best_restoration_is_taken():
@@ -137,6 +164,7 @@ def test_a_general_solver_finds_the_same_preventive_dispatch(route):
     np.testing.assert_allclose(general.after_faults, tracked.after_faults, atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:After the loss of")
 @pytest.mark.parametrize("seed", range(5))
 def test_preventive_dispatches_on_random_networks(seed):
     net = random_network(seed, meshed=True, most_buses=9)
@@ -151,7 +179,11 @@ def test_preventive_dispatches_on_random_networks(seed):
     for _, row in result.preventive_area.boundary.iloc[::15].iterrows():
         for fault in result.contingencies.values():
             moved = {u.name: row[[f"{u.name}.p_mw", f"{u.name}.q_mvar"]] for u in net.units}
-            moved = {name: output for name, output in moved.items() if name not in fault.failed}
+            moved = {
+                name: output
+                for name, output in moved.items()
+                if name not in fault.failed + fault.tripped
+            }
             assert pyflex.power_flow(fault.apply(net), moved).violations.empty
 
 

@@ -143,3 +143,14 @@ def test_unusable_files_are_explained(tmp_path):
     refused("not written by pyflex")
     with pytest.raises(pyflex.StoreError, match="is a folder"):
         result.save(tmp_path)
+
+
+def test_saving_over_an_earlier_releases_answer_leaves_it(tmp_path):
+    path, net = tmp_path / "out.h5", study("feeder33")
+    path.write_bytes(before := (STORED / "1" / "dispatch.h5").read_bytes())
+    old = pyflex.load(path)
+    with pytest.warns(pyflex.PyflexWarning, match="left as it is"):
+        pyflex.dispatch(net, old.requested_p_mw, old.requested_q_mvar).save(path)
+    with pytest.raises(pyflex.StoreError, match="something else"):
+        pyflex.dispatch(net, 4.0, 2.0).save(path)
+    assert path.read_bytes() == before

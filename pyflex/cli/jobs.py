@@ -56,6 +56,11 @@ def configuration_options(
             raise ArgumentError("--radial and --switch-cost need branches named with --switch.")
         return {}
     found = pyflex.configurations(net, [_branch(net, text) for text in switches], radial)
+    if len(found) == 1:
+        print(
+            f"note: these switches allow one configuration only, {next(iter(found))!r}.",
+            file=sys.stderr,
+        )
     return {"configurations": found, "switch_cost": switch_cost}
 
 
@@ -76,7 +81,7 @@ def run_sweep(net: Network, output: Path, *, plots: bool, **options: Any) -> Non
     area, points = result.union_area, result.points
     lines = {
         "Network": f"{net.name}, {len(net.buses)} buses, {len(net.dispatchable)} units",
-        "Area": f"{area.area_mva2:.5g} MVA^2",
+        "Area": f"{area.area_mva2:.5g} MVA^2" + " in some configuration" * (len(result.areas) > 1),
         "P": "{:.5g} to {:.5g} MW".format(*area.p_range_mw),
         "Q": "{:.5g} to {:.5g} MVAr".format(*area.q_range_mvar),
         **_configuration_lines(result),

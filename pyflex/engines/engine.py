@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import dataclasses
 import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from pyflex._types import Ints
 from pyflex.checks import Check
 from pyflex.engines.checked import Checked
 from pyflex.engines.polish import Polished
 from pyflex.engines.problem import Batch, Model, Problem, Solutions, Status
-from pyflex.engines.search import Searching
+from pyflex.engines.search import Searching, outputs
 from pyflex.engines.settings import Settings
 from pyflex.engines.solvers import GLOBAL, choose_solver, general_model
 from pyflex.network import Network
@@ -52,9 +54,25 @@ class Engine:
             return self._general(problem).solve(batch)
         found = self._tracker(problem).solve(batch)
         rows = np.flatnonzero(~found.solved if batch.thorough else found.status == Status.FAILED)
-        if len(rows):
+        if len(rows) and problem.has_integers():
+            self._restart(problem, batch, found, rows)
+        elif len(rows):
             found.put(rows, self._general(problem).solve(batch.take(rows)))
         return found
+
+    def _restart(self, problem: Problem, batch: Batch, found: Solutions, rows: Ints) -> None:
+        """Search again from Ipopt's relaxation. A mixed-integer solver might never return."""
+        relaxed = self._once(
+            "relaxed", problem, lambda: dataclasses.replace(problem, integers="relaxed")
+        )
+        first = self._general(relaxed).solve(batch.take(rows))
+        found.status[rows[~first.solved]] = first.status[~first.solved]
+        if first.solved.any():
+            again = batch.take(rows[first.solved])._replace(
+                starts=outputs(first)[first.solved], gentle=True
+            )
+            found.put(rows[first.solved], self._tracker(problem).solve(again))
+        found.tracked[rows] = False
 
     def limit_prices(self, problem: Problem, batch: Batch) -> tuple[Solutions, list[Any]]:
         """Unchecked solutions from the tracker, each with the price of every binding limit."""
@@ -63,9 +81,14 @@ class Engine:
         return limit_prices(self._bare_tracker(problem), batch)
 
     def _tracker(self, problem: Problem) -> Model:
-        return self._once(
-            "tracker", problem, lambda: self._checked(self._bare_tracker(problem), problem)
-        )
+        from pyflex.engines.tracker.stepping import SteppingModel
+
+        def build() -> Model:
+            model = self._bare_tracker(problem)
+            stepped = problem.integers == "whole" and len(model.network.sizes)
+            return self._checked(SteppingModel(model) if stepped else model, problem)
+
+        return self._once("tracker", problem, build)
 
     def _bare_tracker(self, problem: Problem) -> TrackerModel:
         """Problems that share one tuple of snapshots share its preparation."""

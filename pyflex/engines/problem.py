@@ -155,6 +155,8 @@ class Solutions(NamedTuple):
     tracked: Bools  # settled by the tracker, not by a general solver
     stopped: Bools  # the time limit ended the solve, so this is only the best point so far
     bound: Floats  # a proven lower bound on the objective, or NaN from a local solver
+    cut_short: Bools  # the tracker's search over positions ended before it had tried them all
+    relaxation: Floats  # how much lower the tracker's objective was with relaxed positions, or NaN
     cone_residual: Floats  # under "soc", the largest of l w - |S|², in MVA²; else NaN
     exact: Bools  # the point passed the independent check; under an exact formulation all do
     variables: Floats  # (count, the problem's own variables)
@@ -170,6 +172,8 @@ class Solutions(NamedTuple):
             tracked=np.zeros(count, dtype=bool),
             stopped=np.zeros(count, dtype=bool),
             bound=np.full(count, np.nan),
+            cut_short=np.zeros(count, dtype=bool),
+            relaxation=np.full(count, np.nan),
             cone_residual=np.full(count, np.nan),
             exact=np.zeros(count, dtype=bool),
             variables=np.full((count, len(problem.variables)), np.nan),
@@ -187,6 +191,9 @@ class Solutions(NamedTuple):
         return Solutions._make([*columns, tuple(state.take(rows) for state in self.states)])
 
     def put(self, rows: Any, other: Solutions) -> None:
+        """`other` may answer another problem on the same snapshots, whose prices then lapse."""
+        if other.prices.shape[1] != self.prices.shape[1]:
+            other = other._replace(prices=np.full_like(self.prices[rows], np.nan))
         for mine, theirs in zip(self[:-1], other[:-1], strict=True):
             mine[rows] = theirs
         for state, new in zip(self.states, other.states, strict=True):

@@ -28,8 +28,8 @@ class Structure(NamedTuple):
     branches: Ints  # those that are closed or can be, as places in the network's table
     switch: Ints  # the place in `Switching.branches`, or -1
     stiff: Bools
-    # Fixed branches in parallel, with equal ratios, divide one flow. Each names the first of its
-    # group, as a place in `branches`; any other branch names itself.
+    # Fixed branches in parallel, with equal ratios or ganged taps, divide one flow. Each names the
+    # first of its group, as a place in `branches`; any other branch names itself.
     leader: Ints
     fed_from: Bools  # whether the from end is nearer the grid; meaningless with switching
     most_current: Floats  # a bound on the series current that no power flow exceeds, in MVA
@@ -85,12 +85,14 @@ def _leaders(net: Network, fixed: Ints, integers: str) -> Ints:
     branch, leader = net.arrays.branch, np.arange(len(net.arrays.branch.closed))
     ratio = device.ratio(branch.ratio, device.position)
     first: dict[object, int] = {}
+    moving = {k: tap for tap, k in enumerate(device.tap_branch.tolist()) if integers != "fixed"}
     # The smallest impedance leads, so that no share divides by zero.
     for k in sorted(fixed.tolist(), key=lambda k: abs(branch.impedance[k])):
-        if integers == "fixed" or k not in device.tap_branch:
-            ends = (branch.from_bus[k], branch.to_bus[k])
-            key = frozenset(ends) if ratio[k] == 1.0 else (ends, ratio[k])
-            leader[k] = first.setdefault(key, k)
+        ends = (branch.from_bus[k], branch.to_bus[k])
+        key: object = frozenset(ends) if ratio[k] == 1.0 else (ends, ratio[k])
+        if k in moving:
+            key = (ends, branch.ratio[k], device.step[moving[k]], device.leader[moving[k]])
+        leader[k] = first.setdefault(key, k)
     return leader
 
 

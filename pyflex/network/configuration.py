@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,7 +31,7 @@ class Configuration:
     failed
         Units or storage devices that fail to deliver, and so stay at their set point.
     tripped
-        Units or storage devices that drop to zero.
+        Units or storage devices that drop to zero. These alone may be cut off.
     """
 
     open: tuple[BranchName, ...]
@@ -57,6 +57,8 @@ class Configuration:
 
     def resolved(self, net: Network) -> Configuration:
         """The same with labels, and without the branches that already stand as they should."""
+        if not isinstance(net, Network):
+            raise NetworkError(f"A configuration applies to a pyflex.Network, not to {net!r}.")
         labels, closed, present = net.branches.index, self.closed(net), net.arrays.branch.closed
         units = [unit.name for unit in net.dispatchable]
         for name in self.failed + self.tripped:
@@ -84,7 +86,7 @@ class Configuration:
     def dead_buses(self, net: Network) -> Bools:
         """The buses that it cuts off. Raises NetworkError unless they are all empty."""
         dead = ~supplied_buses(net.arrays, self.closed(net))
-        if dead.any() and (lost := dead & occupied_buses(net)).any():
+        if dead.any() and (lost := dead & occupied_buses(net, without=self.tripped)).any():
             buses = listing(net.buses.index[lost])
             raise NetworkError(f"This cuts off the loads, generators or devices at bus {buses}.")
         return dead
@@ -96,7 +98,7 @@ class Configuration:
             return net
         parts = {"branches": net.branches.assign(closed=own.closed(net))} | own._held_units(net)
         if (dead := own.dead_buses(net)).any():
-            parts |= _without_buses(net, dead, parts["branches"], parts["devices"])
+            parts |= _without_buses(net, dead, parts)
         return net._replace(**parts)
 
     def _held_units(self, net: Network) -> dict[str, Any]:
@@ -127,21 +129,34 @@ class Configuration:
         return f"Configuration({', '.join(given)})"
 
 
-def occupied_buses(net: Network) -> Bools:
-    """The buses with a load, a generator, a unit or a bank, which must never be cut off."""
+def occupied_buses(net: Network, without: Collection[str] = ()) -> Bools:
+    """The buses with a load, a generator, a unit or a bank, which must never be cut off.
+
+    The units named in `without` do not count.
+    """
     bus, _, unit, device = net.arrays
     occupied = (bus.load != 0) | (bus.shunt.real != 0) | ~np.isnan(bus.v_set)
     occupied |= net.buses.index.isin(net.generators["bus"])
-    occupied[np.concatenate([unit.bus, device.bank_bus])] = True
+    for key in ("load_mw", "load_mvar") if net.profiles else ():
+        occupied |= net.buses.index.isin(list(net.profiles.tables.get(key, ())))  # type: ignore[union-attr]
+    counted = np.array([each.name not in without for each in net.dispatchable], dtype=bool)
+    occupied[np.concatenate([unit.bus[counted], device.bank_bus])] = True
     return np.asarray(occupied)
 
 
-def _without_buses(net: Network, dead: Bools, branches: Any, devices: Any) -> dict[str, Any]:
-    branch = net.arrays.branch
-    branches = branches[~dead[branch.from_bus] & ~dead[branch.to_bus]]
+def _without_buses(net: Network, dead: Bools, parts: dict[str, Any]) -> dict[str, Any]:
+    branch, buses = net.arrays.branch, net.buses[~dead]
+
+    def moved(device: Any) -> Any:
+        """A unit that is cut off has tripped. It keeps its place in tables, at a reference bus."""
+        if isinstance(device, TapChanger) or device.bus in buses.index:
+            return device
+        return dataclasses.replace(device, bus=buses.index[buses["reference"]][0])
+
+    branches = parts["branches"][~dead[branch.from_bus] & ~dead[branch.to_bus]]
     kept = []
     heirs: dict[str, str] = {}
-    for device in devices:
+    for device in map(moved, parts["devices"]):
         if isinstance(device, TapChanger):
             if device.branch not in branches.index:
                 continue
@@ -149,7 +164,12 @@ def _without_buses(net: Network, dead: Bools, branches: Any, devices: Any) -> di
             leader = heirs.setdefault(device.follows or device.name, device.name)
             device = dataclasses.replace(device, follows=None if leader == device.name else leader)
         kept.append(device)
-    return {"buses": net.buses[~dead], "branches": branches, "devices": kept}
+    return {
+        "buses": buses,
+        "branches": branches,
+        "units": map(moved, parts["units"]),
+        "devices": kept,
+    }
 
 
 def _names(given: Any) -> tuple[Any, ...]:

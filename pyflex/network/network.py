@@ -13,10 +13,12 @@ from pyflex.errors import NetworkError, listing, suggestion
 from pyflex.network.arrays import Arrays, to_arrays
 from pyflex.network.devices import CapacitorBank, Storage, TapChanger
 from pyflex.network.names import Device, Names
+from pyflex.network.profile_input import read_profiles
+from pyflex.network.profiles import Profiles
 from pyflex.network.tables import branch_table, bus_table, generator_table
 from pyflex.network.unit import Unit
 from pyflex.network.validation import validate_tables, validate_topology
-from pyflex.network.values import BranchName, BusName, Pair, limit_pair, number
+from pyflex.network.values import BranchName, BusName, Pair, limit_pair, number, whole_number
 
 
 class Network:
@@ -44,6 +46,8 @@ class Network:
         The reference bus whose power is studied. By default it is the sum over all of them.
     notes
         What a reader left out or assumed.
+    profiles
+        Those of another network. `with_profiles` makes them.
     """
 
     def __init__(
@@ -59,7 +63,9 @@ class Network:
         name: str = "network",
         interface: BusName | None = None,
         notes: Iterable[str] = (),
+        profiles: Profiles | None = None,
     ) -> None:
+        self._profiles = profiles
         self._name = str(name)
         self._notes = tuple(notes)
         self._buses = bus_table(buses)
@@ -141,6 +147,17 @@ class Network:
     @property
     def hours(self) -> float:
         return self._hours
+
+    @property
+    def profiles(self) -> Profiles | None:
+        return self._profiles
+
+    @property
+    def periods(self) -> pd.DataFrame:
+        """A row for each period, with its `hours` and any `time`. Without profiles there is one."""
+        own = self._profiles
+        table = pd.DataFrame({"hours": [self._hours]}) if own is None else own.periods
+        return table[[name for name in ("time", "hours") if name in table]].rename_axis("period")
 
     @property
     def interface(self) -> BusName | None:
@@ -236,15 +253,105 @@ class Network:
                 raise NetworkError(
                     f"There is no tap changer or bank {name!r} in {self._name}.{hint}"
                 )
+        for tap in (d for d in self.stepped if isinstance(d, TapChanger) and d.name in positions):
+            led = tap.follows is not None
+            if led and positions[tap.name] != positions.get(tap.follows or "", tap.position):
+                raise NetworkError(
+                    f"{tap.name!r} follows {tap.follows!r}. Set that one's position."
+                )
         moved = [
             dataclasses.replace(d, position=positions[d.name]) if d.name in positions else d
             for d in self.stepped
         ]
         return self._replace(devices=[*self.storage, *moved])
 
+    def with_tap_changers(
+        self, positions: tuple[int, int], step: float, *, together: bool = True
+    ) -> Network:
+        """Put a tap changer, named ``"tap <branch>"``, on each closed transformer that has none.
+
+        A transformer is a branch between two base voltages, or with a ratio other than 1. With
+        `together`, those in parallel take the same position.
+        """
+        table, base_kv = self._branches, self._buses["base_kv"]
+        ends = [base_kv[table[side]].to_numpy() for side in ("from_bus", "to_bus")]
+        tapped = [device.branch for device in self.stepped if isinstance(device, TapChanger)]
+        wanted = ((ends[0] != ends[1]) | (table["ratio"] != 1.0)) & table["closed"]
+        taps = []
+        first: dict[frozenset[BusName], tuple[str, BusName]] = {}
+        for row in table[wanted & ~table.index.isin(tapped)].itertuples():
+            name, pair = f"tap {row.Index}", frozenset((row.from_bus, row.to_bus))
+            leader, start = first.setdefault(pair, (name, row.from_bus))
+            if together and start != row.from_bus:
+                raise NetworkError(
+                    f"Transformer {row.Index} is drawn against the one beside it, so equal "
+                    "positions would oppose each other. Add their tap changers one by one."
+                )
+            follows = leader if together and leader != name else None
+            taps.append(TapChanger(name, row.Index, positions, step, follows=follows))
+        if not taps:
+            raise NetworkError(f"{self._name} has no closed transformer without a tap changer.")
+        return self.add(taps)
+
     def with_hours(self, hours: float) -> Network:
         """Set how long the state lasts, which limits what storage can do in it."""
+        if self._profiles is not None:
+            raise NetworkError("This network has profiles. Give hours to with_profiles.")
         return self._replace(hours=hours)
+
+    def with_profiles(
+        self,
+        load: Any = None,
+        units: Any = None,
+        hours: Any = None,
+        *,
+        load_mw: Any = None,
+        load_mvar: Any = None,
+        generators: Any = None,
+        positions: Any = None,
+        times: Any = None,
+    ) -> Network:
+        """Replace the profiles, each of which has a value for each period. Give none to drop them.
+
+        Apart from `load` and `hours`, each is a mapping or a table with a column for each element.
+
+        Parameters
+        ----------
+        load
+            Factors on every load's P and Q, or such factors by bus.
+        units
+            Factors on each named unit's P limits and P set point.
+        hours
+            How long the periods last: one number, or one each. By default the time stamps say,
+            or else it is the network's `hours`.
+        load_mw, load_mvar
+            Loads themselves, by bus, in place of scaled ones. MW alone keeps the power factor.
+        generators
+            Factors on the schedule of each named generator.
+        positions
+            Where each named tap changer or bank stands.
+        times
+            When each period begins. By default, the time index of any pandas profile.
+        """
+        given = {"load": load, "load_mw": load_mw, "load_mvar": load_mvar, "units": units}
+        given |= {"generators": generators, "positions": positions}
+        return self._replace(profiles=read_profiles(self, given, hours, times))
+
+    def at(self, period: int) -> Network:
+        """The network in one period, counted from 0, without profiles."""
+        count, own = len(self.periods), self._profiles
+        if not -count <= (k := whole_number(period, "period")) < count:
+            raise NetworkError(f"There is no period {k}: {self._name} has 0 to {count - 1}.")
+        if own is None:
+            return self
+        return self._replace(
+            buses=own.buses(self._buses, k),
+            generators=own.generators(self._generators, k),
+            units=own.units(self._units, k),
+            devices=[*self.storage, *own.stepped(self.stepped, k)],
+            hours=float(own.periods["hours"].iloc[k]),
+            profiles=None,
+        )
 
     def with_interface(self, bus: BusName | None) -> Network:
         """Study the power at one reference bus, or with None the sum over all of them."""
@@ -263,6 +370,7 @@ class Network:
             return NotImplemented
         return bool(
             self._values() == other._values()
+            and self._profiles == other._profiles
             and self._buses.equals(other._buses)
             and self._branches.equals(other._branches)
             and self._generators.equals(other._generators)
@@ -277,6 +385,7 @@ class Network:
             f"<Network {self._name}: {len(self._buses)} buses, {len(self._branches)} branches "
             f"({opened} open), {len(self._units)} units, "
             + (f"{len(self._devices)} other devices, " if self._devices else "")
+            + (f"{len(self.periods)} periods, " if self._profiles else "")
             + f"load {self._buses['p_load_mw'].sum():.4g} MW>"
         )
 
@@ -296,6 +405,7 @@ class Network:
             "name",
             "interface",
             "notes",
+            "profiles",
         )
         return Network(**{part: getattr(self, f"_{part}") for part in parts} | changes)
 

@@ -23,7 +23,7 @@ from pyflex.network.values import BranchName, BusName
 from pyflex.plots.style import BLUE, GREEN, GREY, ORANGE, RED, add_legend, axes_or_new, plain
 from pyflex.results import Dispatch, PowerFlow
 
-_MOST_NAMES = 80
+_MOST_NAMES = 150
 _LOADING = LinearSegmentedColormap.from_list("loading", ["0.75", BLUE, ORANGE, RED])
 
 
@@ -116,7 +116,7 @@ def _draw_branches(ax: Axes, state: PowerFlow | Dispatch, curves: Complexes, mar
         top = float(np.max(value.to_numpy(), initial=0.0)) or 1.0
     shades = ScalarMappable(Normalize(0.0, top), _LOADING.with_extremes(bad="0.75", over="#8B0000"))
     share = (value / top).fillna(0.0).clip(0.0, 1.0).to_numpy()
-    widths = (1.2 + 3.0 * share[closed]) * (1.0 if len(table) <= _MOST_NAMES else 0.6)
+    widths = (1.2 + 3.0 * share[closed]) * (1.0 if len(table) <= 80 else 0.6)
     colours = shades.to_rgba(value.to_numpy()[closed])
     ax.add_collection(LineCollection(list(lines[closed]), colors=colours, linewidths=widths))
     if not closed.all():
@@ -140,20 +140,30 @@ def _draw_branches(ax: Axes, state: PowerFlow | Dispatch, curves: Complexes, mar
 def _draw_buses(ax: Axes, state: PowerFlow | Dispatch, places: Complexes, size: float) -> None:
     """A bus's size shows its load."""
     bus, voltage = state.network.arrays.bus, state.buses["v_pu"].to_numpy()
-    load = np.abs(bus.injection)
+    load = np.abs(bus.load)
     sizes = size * (0.25 + load / (load.max() or 1.0))
     norm = CenteredNorm(1.0, max(float(np.abs(voltage - 1.0).max()), 0.01))
     style: dict[str, Any] = {"edgecolors": "0.25", "linewidths": 0.5, "zorder": 3}
     dots = ax.scatter(
         places.real, places.imag, sizes, voltage, cmap=plt.get_cmap("PuOr_r"), norm=norm, **style
     )
+    broken = state.violations.query("element == 'bus'")["name"]
+    if len(at := places[state.buses.index.isin(broken)]):
+        ax.plot(at.real, at.imag, "x", color=RED, ms=size**0.5, zorder=6, label="Voltage violation")
     grid = places[bus.reference]
     ax.plot(grid.real, grid.imag, "D", color="black", ms=9, zorder=4, label="Transmission grid")
     ax.figure.colorbar(dots, ax=ax, label="Voltage (p.u.)", shrink=0.8, pad=0.01, fraction=0.05)
     for name, place in (
         zip(state.buses.index, places, strict=True) if len(places) <= _MOST_NAMES else ()
     ):
-        _write(ax, name, place, (0, 8), fontsize="x-small", va="bottom")
+        _write(
+            ax,
+            name,
+            place,
+            (0, 8),
+            fontsize="x-small" if len(places) <= 80 else "xx-small",
+            va="bottom",
+        )
 
 
 def _draw_units(ax: Axes, net: Network, places: Complexes, size: float) -> None:
@@ -164,7 +174,7 @@ def _draw_units(ax: Axes, net: Network, places: Complexes, size: float) -> None:
         at = places[list(names)]
         ring: dict[str, Any] = {"mfc": "none", "mec": GREEN, "mew": 1.8, "ms": size**0.5 + 5.0}
         ax.plot(at.real, at.imag, "o", zorder=5, label="Flexible unit", **ring)
-    for k, own in names.items() if len(names) <= _MOST_NAMES // 3 else ():
+    for k, own in names.items() if len(names) <= _MOST_NAMES // 5 else ():
         _write(ax, listing(own, 3), places[k], (0, -11), color=GREEN, weight="bold", va="top")
 
 

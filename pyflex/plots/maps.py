@@ -93,6 +93,8 @@ def plot_units(sweep: Sweep, names: Sequence[str] | None) -> Figure:
 
 
 def plot_prices(sweep: Sweep) -> Figure:
+    if not sweep.points["cost"].notna().any():
+        raise ArgumentError("No point of this sweep is feasible, so it has no prices.")
     if "p_price" not in sweep.points or sweep.points["p_price"].isna().all():
         raise ArgumentError("This sweep has no marginal prices. Ipopt and the tracker give them.")
     figure, axes = plt.subplots(1, 2, figsize=(10.0, 4.4), sharey=True, layout="compressed")

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from pyflex.plots.plane import draw_outline, draw_start, label_plane, sized
 from pyflex.plots.style import (
     BLUE,
+    DASHES,
     GREEN,
     GREY,
     ORANGE,
@@ -25,7 +26,6 @@ from pyflex.plots.style import (
 from pyflex.results import BindingLimits, Security, Sweep
 
 _MOST_BARS = 15
-_DASHES = ("-", "--", "-.", ":")
 
 
 def plot_areas(sweep: Sweep, ax: Axes | None) -> Figure:
@@ -33,16 +33,27 @@ def plot_areas(sweep: Sweep, ax: Axes | None) -> Figure:
     figure, ax = axes_or_new(ax, (6.0, 6.2))
     colours = [colour for colour in PALETTE if colour != GREEN]
     many = len(sweep.areas) > len(colours)
+    empty = sum(area.polygon.is_empty for area in sweep.areas.values())
     for k, (name, area) in enumerate(sweep.areas.items()):
         if many:
             label = None if k else f"Each of {len(sweep.areas)} configurations"
+            label = f"{label}, {empty} of them empty" if label and empty else label
             draw_outline(ax, area.polygon, GREY, fill=0.0, width=0.3, label=label)
         else:
-            dashes, label = _DASHES[k % len(_DASHES)], sized(plain(name), area)
+            dashes, label = DASHES[k % len(DASHES)], sized(plain(name), area)
             draw_outline(
                 ax, area.polygon, colours[k], fill=0.0, width=1.4, label=label, dashes=dashes
             )
     secure = sweep.secure_area
+    if many:
+        first = next(iter(sweep.areas))
+        for name, area, colour in (
+            ("Any", sweep.union_area, ORANGE),
+            (first, sweep.areas[first], BLUE),
+        ):
+            draw_outline(
+                ax, area.polygon, colour, fill=0.0, width=1.4, label=sized(plain(name), area)
+            )
     draw_outline(
         ax, secure.polygon, GREEN, fill=0.3, width=0.0, label=sized("Secure in all", secure)
     )
@@ -81,13 +92,19 @@ def plot_security(result: Security) -> Figure:
         plain(f"{name} ({row.switching})" if row.switching else name)
         for name, row in worst.iterrows()
     ]
-    bars.barh(np.arange(len(worst)), worst["lost_mva2"], color=BLUE)
+    column, label = (
+        ("lost_mva2", "Area lost (MVA²)")
+        if normal.area_mva2
+        else ("lost_mw", "Range of P lost (MW)")
+    )
+    bars.barh(np.arange(len(worst)), worst[column], color=BLUE)
     bars.set_yticks(np.arange(len(worst)), names, fontsize="small")
-    bars.set(xlabel="Area lost (MVA²)", ylim=(max(len(worst), 6) - 0.4, -0.6))
-    left_out = len(result.unrestorable)
+    bars.set(xlabel=label, ylim=(max(len(worst), 6) - 0.4, -0.6))
+    left_out, broken = len(result.unrestorable), (result.unrestorable["reason"] == "limits").sum()
     bars.set_title(
         f"The worst {len(worst)} of {len(result.ranking)} contingencies"
-        + (f"\n{left_out} more cannot be restored" if left_out else ""),
+        + (f"\n{left_out} more cannot be restored" if left_out else "")
+        + (f", {broken} of them for limits" if broken else ""),
         fontsize="medium",
     )
     add_legend(ax, below=True)
@@ -110,7 +127,7 @@ def plot_stretches(result: BindingLimits, ax: Axes | None) -> Figure:
     for labels, colour, name in groups:
         ends = samples.loc[samples["binding"].isin(labels), "from_p_mw":"to_q_mvar"].to_numpy()
         if len(ends):
-            label = plain(textwrap.fill(textwrap.shorten(name, 130), 48))
+            label = plain(textwrap.fill(textwrap.shorten(name, 110), 40))
             width = 0.8 if name == "No verdict" else 3.0
             lines = LineCollection(list(ends.reshape(-1, 2, 2)), colors=colour, linewidths=width)
             lines.set(label=label, capstyle="round", zorder=3)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from pyflex.plots.style import BLUE, P_LABEL, Q_LABEL, RED, add_legend, axes_or_new, plain
+from pyflex.plots.style import BLUE, GREY, P_LABEL, Q_LABEL, RED, add_legend, axes_or_new, plain
 from pyflex.results import Area
 
 
@@ -20,8 +20,11 @@ def plot_area(area: Area, ax: Axes | None) -> Figure:
     figure, ax = axes_or_new(ax, (5.2, 5.0))
     label = sized("Reachable area", area)
     draw_outline(ax, area.polygon, BLUE, fill=0.18, width=1.4, label=label)
+    if area.relaxed_polygon is not None:
+        label = "With positions between the whole ones"
+        draw_outline(ax, area.relaxed_polygon, GREY, fill=0.0, width=0.8, label=label, dashes="--")
     corners = area.boundary[area.boundary["corner"]]
-    if len(corners):
+    if len(corners) and area.relaxed_polygon is None:
         ax.plot(corners["p_mw"], corners["q_mvar"], "o", ms=3.5, color=BLUE, label="Corners")
     draw_start(ax, area, RED)
     label_plane(ax, area, grid=True)
@@ -62,10 +65,12 @@ def draw_outline(
         label = None
 
 
-def draw_start(ax: Axes, area: Area, colour: str, size: float = 8.0) -> None:
+def draw_start(
+    ax: Axes, area: Area, colour: str, size: float = 8.0, label: str = "Starting point"
+) -> None:
     if not math.isnan(area.start_p_mw):
         style: dict[str, Any] = {"color": colour, "mec": "white", "mew": 0.7, "ms": size}
-        ax.plot(area.start_p_mw, area.start_q_mvar, "X", label="Starting point", zorder=4, **style)
+        ax.plot(area.start_p_mw, area.start_q_mvar, "X", label=label, zorder=4, **style)
 
 
 def label_plane(ax: Axes, area: Area, *, grid: bool = False) -> None:

@@ -16,6 +16,7 @@ from pyflex.results.base import FilePath
 BLUE, ORANGE, RED, GREY = "#0072B2", "#E69F00", "#D55E00", "#555555"
 GREEN = "#009E73"
 PALETTE = (BLUE, ORANGE, RED, GREEN, "#CC79A7", "#56B4E9", "#7B3294", "#8C6D31")
+DASHES = ("-", "--", "-.", ":")
 P_LABEL, Q_LABEL = "Imported P (MW)", "Imported Q (MVAr)"
 
 
@@ -38,8 +39,9 @@ def add_legend(ax: Axes, *, below: bool, columns: int = 3) -> None:
 
 
 def plain(name: object) -> str:
-    """A user's name, safe from Matplotlib's mathematics between dollar signs."""
-    return str(name).replace("$", r"\$")
+    """A user's name, safe from Matplotlib's mathematics between dollar signs, and from its
+    legends, which leave out a label that begins with an underscore."""
+    return (" " if str(name).startswith("_") else "") + str(name).replace("$", r"\$")
 
 
 def finish(figure: Figure, path: FilePath | None) -> Figure:

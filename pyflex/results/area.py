@@ -41,9 +41,11 @@ class Area(Result):
         Those whose areas were intersected or united, which `boundary` then names.
     withstands
         The contingencies that each vertex's dispatch holds in.
+    relaxed_polygon
+        With whole tap and bank positions, the area that positions in between would reach.
     """
 
-    kind = "area"
+    kind, asked = "area", ("configurations",)
 
     polygon: Any
     boundary: pd.DataFrame
@@ -53,6 +55,7 @@ class Area(Result):
     proof: str
     configurations: Mapping[str, Configuration] = field(default_factory=dict)
     withstands: Mapping[str, Configuration] = field(default_factory=dict)
+    relaxed_polygon: Any = None
 
     @property
     def area_mva2(self) -> float:

@@ -24,6 +24,8 @@ class Result:
 
     kinds: ClassVar[dict[str, type[Result]]] = {}
     kind: ClassVar[str]
+    # The fields besides `network` and `settings` that say what was asked. None stands for all.
+    asked: ClassVar[tuple[str, ...] | None] = None
 
     network: Network
     settings: Mapping[str, Any]
@@ -47,6 +49,13 @@ class Result:
         marks = [mark for mark in marks if mark in ("soc", "lindistflow", "relaxed")]
         return self.network.name + (f" ({', '.join(map(str, marks))})" if marks else "")
 
+    def answers_same(self, other: Result) -> bool:
+        """Whether both answer the same question, if perhaps with other figures."""
+        if self.asked is None or type(other) is not type(self):
+            return self == other
+        names = ("network", "settings", *self.asked)
+        return all(_same(getattr(self, name), getattr(other, name)) for name in names)
+
     def __eq__(self, other: object) -> bool:
         if type(other) is not type(self):
             return NotImplemented
@@ -66,6 +75,7 @@ def _same(a: Any, b: Any) -> bool:
         return False
     if isinstance(a, pd.DataFrame):
         # By value, because pandas versions differ in the dtype that they give to text.
+        a, b = (table.drop(columns="seconds", errors="ignore") for table in (a, b))
         labels = a.index.equals(b.index) and list(a.columns) == list(b.columns)
         return labels and all(_same_column(a[name].to_numpy(), b[name].to_numpy()) for name in a)
     if isinstance(a, float) and isinstance(b, float) and math.isnan(a):

@@ -46,13 +46,15 @@ class Dispatch(Result):
         What the result establishes.
     p_price, q_price
         What one more MW or MVAr of import adds to the hourly cost. NaN from a tree search.
+    relaxed_cost
+        With taps or banks, the cost at positions in between. It is a local optimum, not a bound.
     configuration
         The switching that was chosen. `network` is the switched one, and `cost` includes it.
     after_faults
         Under `withstand=`, the exchange and the range of voltages in each contingency.
     """
 
-    kind = "dispatch"
+    kind, asked = "dispatch", ("requested_p_mw", "requested_q_mvar")
 
     feasible: bool
     status: str
@@ -73,6 +75,7 @@ class Dispatch(Result):
     proof: str
     p_price: float = math.nan
     q_price: float = math.nan
+    relaxed_cost: float = math.nan
     configuration: Configuration = field(default_factory=Configuration)
     after_faults: pd.DataFrame | None = None
 
@@ -103,9 +106,10 @@ class Dispatch(Result):
         text = f"{self.p_mw:.5g} MW and {self.q_mvar:.5g} MVAr at a cost of {self.cost:.6g} an hour"
         if self.configuration.operations:
             text += f", after '{self.configuration}'"
-        if self.status == "infeasible":
+        if self.status in ("infeasible", "unreached"):
+            verdict = "out of reach" if self.status == "infeasible" else "missed"
             limits = (f"{r.element} {r.name} {r.limit}" for r in self.binding.itertuples())
-            text = f"out of reach by {self.distance_mva:.3g} MVA; nearest is {text}"
+            text = f"{verdict} by {self.distance_mva:.3g} MVA; nearest is {text}"
             text += f"; bound by {listing(limits, 4)}" if len(self.binding) else ""
         elif self.status != "optimal":
             text += f"; {self.status}"

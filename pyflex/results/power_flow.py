@@ -34,7 +34,7 @@ class PowerFlow(Result):
         The limits that are broken, the worst first. Empty when all hold.
     """
 
-    kind = "power_flow"
+    kind, asked = "power_flow", ("units", "positions")
 
     p_mw: float
     q_mvar: float

@@ -74,6 +74,11 @@ class Security(Result):
 
         return finish(overlays.plot_security(self), path)
 
+    def _left_out(self) -> str:
+        counts = self.unrestorable["reason"].value_counts()
+        reasons = ", ".join(f"{count} {reason}" for reason, count in counts.items())
+        return f"; unrestorable: {reasons}" if reasons else ""
+
     def __repr__(self) -> str:
         held = self.preventive_area
         preventive = ""
@@ -83,5 +88,5 @@ class Security(Result):
         return (
             f"<Security {self.title}: of {self.normal_area.area_mva2:.5g} MVA², "
             f"corrective {self.corrective_area.area_mva2:.5g}{preventive}; "
-            f"{len(self.contingencies)} contingencies, and {len(self.unrestorable)} unrestorable>"
+            f"{len(self.contingencies)} contingencies{self._left_out()}>"
         )

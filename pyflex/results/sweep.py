@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pyflex.errors import ArgumentError, listing, suggestion
 from pyflex.network.configuration import BASE, Configuration
-from pyflex.results.area import Area
 from pyflex.results.base import FilePath, Result
 
 if TYPE_CHECKING:
@@ -27,10 +26,11 @@ class Sweep(Result):
     Attributes
     ----------
     points
-        A row for each point in each configuration, with its `status`, `cost`, each unit's output
-        and the marginal prices.
+        A row for each point in each configuration and period, with its `status`, `cost`, each
+        unit's output and the marginal prices.
     areas, configurations
-        Both by the configuration's name. The network as given is ``"base"``.
+        Both by the configuration's name. The network as given is ``"base"``. Here and below, an
+        area is an `Area`, or with profiles an `AreaSeries`.
     combined
         With several configurations, their ``"secure"`` and ``"union"`` areas.
     fallback_share
@@ -41,27 +41,48 @@ class Sweep(Result):
         What the result establishes.
     """
 
-    kind = "sweep"
+    kind, asked = "sweep", ()
 
     points: pd.DataFrame
-    areas: Mapping[str, Area]
+    areas: Mapping[str, Any]
     fallback_share: float
     proof: str
     seconds: float = field(compare=False)
     configurations: Mapping[str, Configuration] = field(
         default_factory=lambda: {BASE: Configuration()}
     )
-    combined: Mapping[str, Area] = field(default_factory=dict)
+    combined: Mapping[str, Any] = field(default_factory=dict)
 
     @property
-    def secure_area(self) -> Area:
+    def secure_area(self) -> Any:
         """What every configuration can reach."""
         return self.combined.get("secure", next(iter(self.areas.values())))
 
     @property
-    def union_area(self) -> Area:
+    def union_area(self) -> Any:
         """What some configuration can reach."""
         return self.combined.get("union", next(iter(self.areas.values())))
+
+    def at(self, period: int) -> Sweep:
+        """The sweep of one period."""
+        net = self.network.at(period)
+        if self.network.profiles is None:
+            return self
+        k = int(period) % len(self.network.periods)
+        return dataclasses.replace(
+            self,
+            network=net,
+            points=self.points[self.points["period"] == k].reset_index(drop=True),
+            areas={name: series[k] for name, series in self.areas.items()},
+            combined={name: series[k] for name, series in self.combined.items()},
+        )
+
+    def _single(self) -> Sweep:
+        if (count := len(self.network.periods)) > 1:
+            raise ArgumentError(
+                f"This plot shows one of the {count} periods. Choose it with .at(period)."
+            )
+        return self.at(0)
 
     def select(self, configuration: str | None = None) -> Sweep:
         """The sweep of one configuration. It needs no name if there is only one."""
@@ -79,6 +100,7 @@ class Sweep(Result):
                 drop=True
             ),
             areas={configuration: self.areas[configuration]},
+            settings={**self.settings, "selected": configuration},
             configurations={configuration: self.configurations[configuration]},
             combined={},
         )
@@ -120,13 +142,17 @@ class Sweep(Result):
     ) -> Figure:
         """The cost map, drawn on `ax` and saved to `path` if given, as is every plot below.
 
-        With several configurations and none chosen, it is `plot_areas`.
+        With several configurations and none chosen, it is `plot_areas`. With several periods it
+        is the evolution of the secure area, and the other plots need `at`.
         """
         from pyflex.plots import finish, maps
 
+        if len(self.network.periods) > 1 and ax is None:
+            chosen = self if configuration is None else self.select(configuration)
+            return chosen.secure_area.plot(path)  # type: ignore[no-any-return]
         if configuration is None and len(self.areas) > 1:
             return self.plot_areas(path, ax=ax)
-        return finish(maps.plot_cost(self.select(configuration), ax), path)
+        return finish(maps.plot_cost(self._single().select(configuration), ax), path)
 
     def plot_units(
         self,
@@ -138,7 +164,7 @@ class Sweep(Result):
         """The P and Q maps of all units, or of those named."""
         from pyflex.plots import finish, maps
 
-        return finish(maps.plot_units(self.select(configuration), units), path)
+        return finish(maps.plot_units(self._single().select(configuration), units), path)
 
     def plot_prices(
         self, path: FilePath | None = None, *, configuration: str | None = None
@@ -146,13 +172,13 @@ class Sweep(Result):
         """The maps of the marginal prices of P and Q."""
         from pyflex.plots import finish, maps
 
-        return finish(maps.plot_prices(self.select(configuration)), path)
+        return finish(maps.plot_prices(self._single().select(configuration)), path)
 
     def plot_areas(self, path: FilePath | None = None, *, ax: Axes | None = None) -> Figure:
         """Each configuration's area, with the secure one filled."""
         from pyflex.plots import finish, overlays
 
-        return finish(overlays.plot_areas(self, ax), path)
+        return finish(overlays.plot_areas(self._single(), ax), path)
 
     def plot_surfaces(
         self, path: FilePath | None = None, *, configurations: Sequence[str] | None = None
@@ -160,10 +186,13 @@ class Sweep(Result):
         """The cost of all configurations, or of those named, as surfaces."""
         from pyflex.plots import comparisons, finish
 
-        names = (
-            [configurations] if isinstance(configurations, str) else configurations or self.areas
+        lone = isinstance(configurations, str) or not isinstance(configurations, Iterable)
+        names: Any = (
+            self.areas if configurations is None else [configurations] if lone else configurations
         )
-        return finish(comparisons.plot_surfaces([self.select(name) for name in names]), path)
+        return finish(
+            comparisons.plot_surfaces([self._single().select(name) for name in names]), path
+        )
 
     def plot_saving(
         self, before: str, after: str, path: FilePath | None = None, *, ax: Axes | None = None
@@ -171,7 +200,12 @@ class Sweep(Result):
         """What going from one configuration to another saves at each point, before switch costs."""
         from pyflex.plots import comparisons, finish
 
-        return finish(comparisons.plot_saving(self.select(before), self.select(after), ax), path)
+        return finish(
+            comparisons.plot_saving(
+                self._single().select(before), self._single().select(after), ax
+            ),
+            path,
+        )
 
     def plot_cheapest(
         self,
@@ -183,16 +217,23 @@ class Sweep(Result):
         """The cheapest configuration at each point."""
         from pyflex.plots import comparisons, finish
 
-        return finish(comparisons.plot_cheapest(self, self.cheapest(switch_cost), ax), path)
+        one = self._single()
+        return finish(comparisons.plot_cheapest(one, one.cheapest(switch_cost), ax), path)
 
     def __repr__(self) -> str:
         failed = int((self.points["status"] == "failed").sum())
         claimed = int((self.points["cost"].notna() & ~self.points["feasible"]).sum())
         unconfirmed = f"{claimed:,} more in the model only, " if claimed else ""
-        size = f"area {self.union_area.area_mva2:.5g} MVA²"
-        if len(self.areas) > 1:
+        if self.network.profiles is not None:
+            size = f"{len(self.network.periods)} periods"
+            size += f" in {len(self.areas)} configurations" if len(self.areas) > 1 else ""
+        elif len(self.areas) == 1:
+            size = f"area {self.union_area.area_mva2:.5g} MVA²"
+        else:
             secure = f"secure area {self.secure_area.area_mva2:.5g} MVA²"
-            size = f"{len(self.areas)} configurations, {secure}, union {size}"
+            size = (
+                f"{len(self.areas)} configurations, {secure}, union {self.union_area.area_mva2:.5g}"
+            )
         return (
             f"<Sweep {self.title}: {self.points['feasible'].sum():,} of "
             f"{len(self.points):,} points feasible, {unconfirmed}{failed:,} failed, {size}, "

@@ -33,27 +33,25 @@ def save(result: Result, path: FilePath, *, overwrite: bool = False) -> Path:
     try:
         write_atomically(target.resolve(), image.getbuffer(), replace=overwrite)
     except FileExistsError:
-        if _stored(target) != result:
+        stored = _stored(target)
+        if stored is None or not stored.answers_same(result):
             raise _occupied(target) from None
+        if stored != result:
+            warnings.warn(
+                f"{target} holds this study with other figures, as from another release of pyflex, "
+                "and was left as it is. Replace it with overwrite=True.",
+                PyflexWarning,
+                stacklevel=3,
+            )
     except OSError as error:
         raise StoreError(f"{target}: cannot write the result: {error.strerror or error}.") from None
     return target
 
 
 def keep(result: Result, path: FilePath, *, overwrite: bool) -> None:
-    """Save what a study has just found, after `require_room`. An error carries the result."""
+    """Save what a study has just found. An error carries the result."""
     try:
-        try:
-            save(result, path, overwrite=overwrite)
-        except StoreError:
-            if overwrite or not _holds(_path(path), result.kind, result.network, result.settings):
-                raise
-            warnings.warn(
-                f"{path} holds this study with other figures, as from another release of pyflex, "
-                "and was left as it is. Replace it with overwrite=True.",
-                PyflexWarning,
-                stacklevel=3,
-            )
+        save(result, path, overwrite=overwrite)
     except StoreError as error:
         error.result = result
         raise

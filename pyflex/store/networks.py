@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from pyflex.network import CapacitorBank, Network, Storage, TapChanger, Unit
+from pyflex.network.profiles import Profiles
 
 _DEVICE_TABLES = {"storage": Storage, "tap_changers": TapChanger, "capacitor_banks": CapacitorBank}
 # A device's field is a column of the same name, or two if it is a pair. None is NaN, or no text.
@@ -37,7 +38,28 @@ def network_parts(net: Network) -> dict[str, Any]:
         "p_exponent": net.load_exponents[0],
         "q_exponent": net.load_exponents[1],
         "hours": net.hours,
+        "profiles": None if net.profiles is None else _profile_parts(net.profiles),
     }
+
+
+def _profile_parts(profiles: Profiles) -> dict[str, Any]:
+    """Buses may be numbers, which cannot name a dataset, so columns go by their place."""
+    parts: dict[str, Any] = {"periods": profiles.periods}
+    for key, table in profiles.tables.items():
+        names = pd.DataFrame({"name": list(table)}, dtype=object)
+        parts[key] = {"names": names, "values": table.set_axis(list(map(str, names.index)), axis=1)}
+    return parts
+
+
+def _profiles(parts: Mapping[str, Any]) -> Profiles:
+    tables = {key: part for key, part in parts.items() if key != "periods"}
+    return Profiles(
+        parts["periods"],
+        {
+            key: part["values"].set_axis(part["names"]["name"].tolist(), axis=1)
+            for key, part in tables.items()
+        },
+    )
 
 
 def network_from_parts(parts: Mapping[str, Any]) -> Network:
@@ -52,6 +74,7 @@ def network_from_parts(parts: Mapping[str, Any]) -> Network:
         name=parts["name"],
         interface=parts["interface"],
         notes=parts["notes"]["note"],
+        profiles=None if parts.get("profiles") is None else _profiles(parts["profiles"]),
     )
 
 

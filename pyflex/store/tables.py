@@ -35,6 +35,8 @@ def write_table(group: h5py.Group, table: pd.DataFrame) -> None:
         dataset = group.create_dataset(member_name(name), data=values, **packing)
         if encoding:
             dataset.attrs["encoding"] = encoding
+        if encoding == "time":
+            dataset.attrs["zone"] = str(column.dt.tz or "")
 
 
 def read_table(group: h5py.Group) -> pd.DataFrame:
@@ -46,6 +48,8 @@ def read_table(group: h5py.Group) -> pd.DataFrame:
 def _encoded(column: pd.Series) -> tuple[Any, str]:
     if column.dtype.kind in "biuf":
         return column.to_numpy(), ""
+    if column.dtype.kind == "M":
+        return pd.DatetimeIndex(column).as_unit("ns").asi8, "time"
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
     # Bus names may mix numbers and text, and JSON keeps 7 apart from "7".
     plain = all(isinstance(value, str) and "\0" not in value for value in distinct)
@@ -56,6 +60,9 @@ def _encoded(column: pd.Series) -> tuple[Any, str]:
 
 def _decoded(dataset: h5py.Dataset) -> Any:
     values = dataset[()]
+    if dataset.attrs.get("encoding") == "time":
+        times, zone = pd.DatetimeIndex(values.astype("datetime64[ns]")), dataset.attrs["zone"]
+        return times.tz_localize("UTC").tz_convert(zone) if zone else times
     if values.dtype.kind in "biuf":
         return values
     distinct, codes = np.unique(values, return_inverse=True)

@@ -7,11 +7,12 @@ from typing import Any
 
 from pyflex.engines.settings import Settings
 from pyflex.network import Network
+from pyflex.network.configuration import BASE, Configuration
 from pyflex.network.values import BranchName
-from pyflex.results import Area
-from pyflex.studies.arguments import require_network
+from pyflex.studies.arguments import read_workers, require_network
+from pyflex.studies.scenes import list_scenes, over_time, trace_scenes, warn_of_empty
 from pyflex.studies.scope import read_scope
-from pyflex.studies.tracing import read_method, trace_area
+from pyflex.studies.tracing import read_method
 
 
 def area(
@@ -25,14 +26,18 @@ def area(
     radial: bool = False,
     max_switch_changes: int | None = None,
     withstand: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
     engine: str = "auto",
     formulation: str = "acr",
     solver: str | None = None,
     time_limit_s: float | None = None,
     verbose: bool = False,
     integers: str = "whole",
-) -> Area:
+) -> Any:
     """The interface powers that the units can reach within every limit.
+
+    The result is an `Area`, or with profiles an `AreaSeries`.
 
     Parameters
     ----------
@@ -51,6 +56,8 @@ def area(
     withstand
         Contingencies by name, such as those of `security`. The dispatch must keep every limit in
         each of them too, without being changed.
+    workers, progress
+        For periods, as for `sweep`.
     engine, formulation, solver
         What solves the problems. See ``docs/engines.md``.
     time_limit_s
@@ -70,7 +77,8 @@ def area(
     how = read_method(method, tolerance, samples, step_mva)
     settings = Settings(engine, formulation, solver, time_limit_s, verbose, integers)
     scope = read_scope(net, withstand, switches, radial, max_switch_changes)
-    traced = trace_area(net, settings, scope, how)
-    if traced.failure is not None:
-        raise traced.failure
-    return traced.area
+    scenes, cores = list_scenes(net, {BASE: Configuration()}), read_workers(workers)
+    shown = progress if len(scenes) > 1 else bool(progress)
+    traced = list(trace_scenes(scenes, settings, scope, how, cores, shown))
+    warn_of_empty(net, traced)
+    return over_time(net, [one.area for _, one in traced])

@@ -20,6 +20,17 @@ def require_network(net: object) -> None:
         )
 
 
+def one_period(net: Network, period: object = None) -> Network:
+    """The network for a study of a single period."""
+    require_network(net)
+    if period is None and len(net.periods) > 1:
+        raise ArgumentError(
+            f"{net.name} has {len(net.periods)} periods, and this study takes one. "
+            "Choose it with net.at(period)."
+        )
+    return net.at(period or 0)  # type: ignore[arg-type]
+
+
 def require_finite(value: object, name: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ArgumentError(f"{name} must be a finite number, not {value!r}.")

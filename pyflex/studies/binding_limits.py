@@ -15,10 +15,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyflex.errors import ArgumentError
+from pyflex.errors import ArgumentError, listing
 from pyflex.network import Network
+from pyflex.network.configuration import BASE
 from pyflex.results import Area, BindingLimits
 from pyflex.studies.area import area as find_area
+from pyflex.studies.arguments import one_period
 from pyflex.studies.boundary.pieces import Cause, Piece, solve_pieces
 
 # Of the units' limits, those that move a piece at least this share of the most name its stretch.
@@ -33,10 +35,10 @@ def binding_limits(area: Area | Network) -> BindingLimits:
     network whose area it then finds. Whole tap and bank positions stay as each vertex has them.
     """
     if isinstance(area, Network):
-        area = find_area(area)
-    _require_explicable(area)
+        area = find_area(one_period(area))
+    area = _explicable(area)
     pieces = solve_pieces(area)
-    samples = _samples(pieces)
+    samples = _samples(pieces, named=not area.withstands)
     missing = (
         samples["length_mva"][samples["binding"] == UNKNOWN].sum() / samples["length_mva"].sum()
     )
@@ -52,7 +54,7 @@ def binding_limits(area: Area | Network) -> BindingLimits:
     )
 
 
-def _require_explicable(area: object) -> None:
+def _explicable(area: object) -> Area:
     if not isinstance(area, Area):
         raise ArgumentError(
             f"binding_limits takes one area or a network, not {type(area).__name__}."
@@ -62,19 +64,21 @@ def _require_explicable(area: object) -> None:
     if area.settings["formulation"] not in ("acr", "distflow"):
         raise ArgumentError("binding_limits needs exact physics. Use formulation='acr'.")
     if area.area_mva2 == 0.0:
-        raise ArgumentError(f"{area!r} has no inside. Its boundary table lists what binds.")
+        raise ArgumentError(f"{area!r} has no inside. A line's boundary table lists what binds.")
+    return area
 
 
-def _label(piece: Piece) -> str:
-    """The network's limits, or where none binds, the units' main ones."""
+def _label(piece: Piece, named: bool) -> str:
+    """The network's limits, or where none binds, the units' main ones.
+
+    Contingencies are not `named`, since one limit binds in many that differ by next to nothing.
+    """
     if not piece.prices:
         return UNKNOWN
     if network := [cause for cause in piece.prices if cause.element in ("bus", "branch")]:
         places = {cause.configuration for cause in network}
-        if len(places) > 1:
-            return "; ".join(sorted(map(str, network)))
-        words = sorted(str(cause._replace(configuration="")) for cause in network)
-        return ", ".join(words) + "".join(f" in {place}" for place in places if place)
+        where = "".join(f" in {place}" for place in places if place and named)
+        return ", ".join(sorted(set(map(str, network)))) + where
     units = {cause: price for cause, price in piece.prices.items() if cause.element == "unit"}
     main = [c for c, price in units.items() if price >= _DOMINANT * max(units.values())]
     by_limit = defaultdict(list)
@@ -86,10 +90,10 @@ def _label(piece: Piece) -> str:
     return "; ".join(groups)
 
 
-def _samples(pieces: list[Piece]) -> pd.DataFrame:
+def _samples(pieces: list[Piece], named: bool) -> pd.DataFrame:
     rows, stretch = [], -1
     for number, group in itertools.groupby(pieces, key=lambda piece: piece.ring):
-        ring = [(_label(piece), piece) for piece in group]
+        ring = [(_label(piece, named), piece) for piece in group]
         # Begin where the label changes, so that no stretch is cut in two.
         first = next((k for k in range(len(ring)) if ring[k][0] != ring[k - 1][0]), 0)
         for label, run in itertools.groupby(ring[first:] + ring[:first], key=lambda pair: pair[0]):
@@ -109,26 +113,22 @@ def _stretches(samples: pd.DataFrame) -> pd.DataFrame:
 
 
 def _limits(pieces: list[Piece]) -> pd.DataFrame:
-    priced: dict[Cause, list[Piece]] = defaultdict(list)
+    """A limit is eased in all configurations at once, so their gains add up."""
+    priced: dict[Cause, list[tuple[str, Piece, float]]] = defaultdict(list)
     for piece in pieces:
-        for cause in piece.prices:
-            priced[cause].append(piece)
+        for cause, price in piece.prices.items():
+            priced[cause._replace(configuration="")].append((cause.configuration, piece, price))
     whole = math.fsum(piece.length for piece in pieces)
-    rows: list[dict[str, Any]] = []
+    rows: list[tuple[Any, ...]] = []
     for cause, own in priced.items():
+        places = dict.fromkeys(place or BASE for place, _, _ in own)
+        length = sum({piece.start: piece.length for _, piece, _ in own}.values())
+        gain = sum(price * piece.length for _, piece, price in own)
         # What always binds beside it without a price takes over as soon as it is eased.
-        twins = set.intersection(*(piece.unpriced for piece in own))
-        rows.append(
-            cause._asdict()
-            | {
-                "boundary_percent": 100.0 * sum(piece.length for piece in own) / whole,
-                "gain_mva2": sum(piece.prices[cause] * piece.length for piece in own),
-                "together_with": "; ".join(sorted(twins))
-                if cause.element in ("bus", "branch")
-                else "",
-            }
-        )
-    columns = [*Cause._fields, "boundary_percent", "gain_mva2", "together_with"]
+        twins = set.intersection(*(piece.unpriced for _, piece, _ in own))
+        together = "; ".join(sorted(twins)) if cause.element in ("bus", "branch") else ""
+        rows.append((*cause[1:], 100.0 * length / whole, gain, together, listing(places, 4)))
+    columns = [*Cause._fields[1:], "boundary_percent", "gain_mva2", "together_with", "binds_in"]
     table = pd.DataFrame(rows, columns=columns, dtype=object)
     table = table.astype(dict.fromkeys(["bound", "boundary_percent", "gain_mva2"], float))
     order = np.lexsort(

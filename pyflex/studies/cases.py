@@ -23,43 +23,46 @@ MOST_SETTINGS = 256
 MOST_CONFIGURATIONS = 2000
 
 
-def convex_cases(
-    net: Network, engine: Engine, scope: Scope | None = None, *, each_setting: bool = False
-) -> list[Interface]:
-    """The cases to solve.
-
-    Where taps and banks have few settings, each is a case of its own if the tracker can take it,
-    or if `each_setting` asks. Only that shows the gaps that steps leave in an area.
-    """
+def convex_cases(net: Network, engine: Engine, scope: Scope | None = None) -> list[Interface]:
+    """The cases to solve. Unless a solver is named, each setting of the switches is one."""
     scope, settings = scope or Scope(), engine.settings
-    parts = [(wing, scope, 0.0) for wing in _wings(net)]
-    if scope.switching is not None and settings.engine == "auto" and settings.solver is None:
-        switches, radial, budget = scope.switching
-        try:
-            listed = configurations(
-                net, switches, radial, max_switch_changes=budget, limit=MOST_CONFIGURATIONS
-            )
-        except ArgumentError as error:
-            raise ArgumentError(f"{error} solver='scip' needs no list of them.") from None
-        if settings.formulation == "acr" or radial:
-            parts = [
-                (chosen.apply(wing), Scope(), chosen.operations * scope.switch_cost)
-                for chosen in listed.values()
-                for wing, _, _ in parts
-            ]
-
-    leaders = [d for k, d in enumerate(net.stepped) if net.arrays.device.leader[k] == k]
-    ranges = [range(device.positions[0], device.positions[1] + 1) for device in leaders]
-    few = bool(ranges) and len(parts) * math.prod(map(len, ranges)) <= MOST_SETTINGS
-    tracked = (settings.engine, settings.solver, settings.formulation) == ("auto", None, "acr")
-    if not (few and settings.integers == "whole" and (tracked or each_setting)):
-        return [Interface(part, engine, left, paid=paid) for part, left, paid in parts]
-    names = [device.name for device in leaders]
-    return [
-        Interface(
-            part.with_positions(dict(zip(names, at, strict=True))), engine, left, "fixed", paid
+    named = settings.engine != "auto" or settings.solver is not None
+    if (
+        scope.switching is None
+        or named
+        or not (settings.formulation == "acr" or scope.switching.radial)
+    ):
+        return [Interface(wing, engine, scope) for wing in _wings(net)]
+    switches, radial, budget = scope.switching
+    try:
+        listed = configurations(
+            net, switches, radial, max_switch_changes=budget, limit=MOST_CONFIGURATIONS
         )
-        for part, left, paid in parts
+    except ArgumentError as error:
+        raise ArgumentError(f"{error} solver='scip' needs no list of them.") from None
+    return [
+        Interface(chosen.apply(wing), engine, paid=chosen.operations * scope.switch_cost)
+        for wing in _wings(net)
+        for chosen in listed.values()
+    ]
+
+
+def each_setting(cases: Sequence[Interface], most: int) -> list[Interface]:
+    """A case for each whole setting of the taps and banks, if that makes no more than `most`."""
+    net, leader = cases[0].net, cases[0].net.arrays.device.leader
+    ranges = [
+        range(d.positions[0], d.positions[1] + 1) if leader[k] == k else (0,)
+        for k, d in enumerate(net.stepped)
+    ]
+    if (
+        not ranges
+        or cases[0].integers != "whole"
+        or len(cases) * math.prod(map(len, ranges)) > most
+    ):
+        return list(cases)
+    return [
+        case.at(np.array(at)[leader].tolist())
+        for case in cases
         for at in itertools.product(*ranges)
     ]
 

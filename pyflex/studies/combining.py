@@ -35,7 +35,7 @@ def intersection(
     for other in others:
         geometry = overlap(geometry, other)
     claim = f"each of {len(traced)} configurations can reach it, with a dispatch of its own"
-    return _combined(net, configurations, traced, geometry, claim)
+    return _combined(net, configurations, traced, geometry, claim, "secure")
 
 
 def union(
@@ -43,7 +43,7 @@ def union(
 ) -> Area:
     geometry = merge([one.outline for one in traced.values()]).geometry
     claim = f"at least one of {len(traced)} configurations can reach each point"
-    return _combined(net, configurations, traced, geometry, claim)
+    return _combined(net, configurations, traced, geometry, claim, "union")
 
 
 def _combined(
@@ -52,9 +52,12 @@ def _combined(
     traced: Mapping[str, Traced],
     geometry: Any,
     claim: str,
+    combined: str,
 ) -> Area:
     """Each vertex comes with the dispatch of the configuration on whose boundary it lies."""
     solved = {name: one for name, one in traced.items() if one.failure is None}
+    if not solved:
+        return dataclasses.replace(next(iter(traced.values())).area, network=net)
     points = ring_points(geometry)[0]
     owners, tables = _owners(points, [one.area for one in solved.values()]), []
     switches = configuration_columns(net, configurations)
@@ -73,12 +76,14 @@ def _combined(
     return dataclasses.replace(
         first,
         network=net,
+        settings={**first.settings, "combined": combined},
         polygon=geometry,
         boundary=boundary_table(geometry, pd.concat(tables).sort_index().reset_index(drop=True)),
         tolerance_mva=float(np.max([area.tolerance_mva for area in areas])),
         proof=f"{claim}; in each, {max((area.proof for area in areas), key=len)}"
         + (f"; nothing feasible was found in {', '.join(map(repr, empty))}" if empty else ""),
         configurations=dict(configurations),
+        relaxed_polygon=None,
     )
 
 

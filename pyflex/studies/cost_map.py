@@ -36,9 +36,10 @@ class Requests(NamedTuple):
     points: Complexes
     rim: Bools  # just inside the boundary
     deep: Bools  # inside by more than the outline's error
+    part: Ints  # a tap and bank setting whose area holds it, or -1
 
     def take(self, rows: Ints) -> Requests:
-        return Requests(self.points[rows], self.rim[rows], self.deep[rows])
+        return Requests._make(column[rows] for column in self)
 
 
 def solve_points(
@@ -71,17 +72,27 @@ def _locate(points: Complexes, outline: Outline) -> tuple[Ints, Requests]:
     """
     if outline.geometry.is_empty:
         nowhere = np.zeros(0, dtype=bool)
-        return np.flatnonzero(nowhere), Requests(points[:0], nowhere, nowhere)
+        return np.flatnonzero(nowhere), Requests(
+            points[:0], nowhere, nowhere, np.flatnonzero(nowhere)
+        )
     diagonal, tolerance = _diagonal(outline), outline.tolerance_mva
 
-    def within(margin: float, points: Complexes) -> Bools:
-        shape = outline.geometry.buffer(margin, quad_segs=4)
+    def within(margin: float, points: Complexes, shape: Any = outline.geometry) -> Bools:
+        shape = shape.buffer(margin, quad_segs=4)
         return np.asarray(shapely.contains_xy(shape, points.real, points.imag))
 
-    rows = np.flatnonzero(within(max(5.0 * tolerance, 0.002 * diagonal), points))
+    rows = np.flatnonzero(within(max(5.0 * tolerance, 0.002 * diagonal), points, reach(outline)))
     near = points[rows]
     rim = within(tolerance, near) & ~within(-_RIM * diagonal, near)
-    return rows, Requests(near, rim, within(-2.0 * tolerance, near))
+    part = np.full(len(near), -1)
+    for k, (shape, _) in enumerate(outline.parts):
+        part[within(0.0, near, shape)] = k
+    return rows, Requests(near, rim, within(-2.0 * tolerance, near), part)
+
+
+def reach(outline: Outline) -> Any:
+    """Where points are worth solving. Settings that were not traced may reach a little farther."""
+    return outline.geometry if outline.relaxed is None else outline.geometry.union(outline.relaxed)
 
 
 def _diagonal(outline: Outline) -> float:
@@ -96,6 +107,7 @@ class CostMap:
         self._net = net
         self._cases, self._cell = cases, _diagonal(outline) / _CELLS
         self._vertices, self._outputs = points_of(outline.vertices), outputs_of(outline.vertices)
+        self._settings = np.array([controls for _, controls in outline.parts])
         self.tracked = cases[0].tracked
 
     def chunk_size(self) -> int:
@@ -103,6 +115,7 @@ class CostMap:
         buses = sum(len(net.arrays.bus.shunt) for net in self._cases[0].cost_problem.snapshots)
         units = len(self._net.dispatchable)
         effort = buses * (1.0 + units / 8.0) * len(self._cases)
+        effort *= 1 + self._cases[0].stepping * len(self._net.stepped)
         return int(np.clip(2e5 / effort, 128, 4096)) if self.tracked else 128
 
     def __call__(self, requests: Requests) -> tuple[dict[str, Any], int]:
@@ -112,6 +125,11 @@ class CostMap:
         if self._cases[0].solver in GLOBAL:  # its verdicts do not depend on a start
             return self._columns(found), len(points)
         self._retry_from_boundary(points, found)
+        if len(rows := np.flatnonzero(~found.solved & (requests.part >= 0))):
+            starts = self._settings[requests.part[rows]]
+            keep_better(
+                found, rows, best_of(self._cases, lambda c: c.cheapest(points[rows], starts=starts))
+            )
         # Well inside the area, "infeasible" is a surprise that a general solver must confirm.
         rows = np.flatnonzero(requests.deep & (found.status == Status.INFEASIBLE))
         found.put(rows, best_of(self._cases, lambda c: c.cheapest(points[rows], thorough=True)))
@@ -136,6 +154,8 @@ class CostMap:
         evidence = verdicts.evidence_columns(case, case.engine.check(self._net), found)
         prices = np.where(found.solved[:, None], found.prices, np.nan)
         marginal = {"p_price": prices[:, 0], "q_price": prices[:, 1]}
+        if case.stepping:
+            marginal["relaxed_cost"] = columns["cost"] - found.relaxation
         return columns | dispatch_columns(self._net, states) | evidence | marginal
 
     def _probes(self, requests: Requests) -> Bools:
@@ -149,7 +169,7 @@ class CostMap:
 
     def _retry_from_boundary(self, points: Complexes, found: Solutions) -> None:
         """Near the boundary, only the branch that forms it may reach a point."""
-        rows = np.flatnonzero(~found.solved)
+        rows = np.flatnonzero(~found.solved & ~found.cut_short)
         nearest = np.argsort(np.abs(points[rows, None] - self._vertices), axis=1)[:, :3]
         targets, starts = np.repeat(rows, nearest.shape[1]), self._outputs[nearest.ravel()]
         again = best_of(self._cases, lambda case: case.cheapest(points[targets], starts=starts))

@@ -19,7 +19,7 @@ from pyflex.engines.settings import Settings
 from pyflex.errors import ArgumentError, InfeasibleError, PyflexError, PyflexWarning, SolverError
 from pyflex.network import Network
 from pyflex.network.state import States
-from pyflex.studies.cases import best_of, convex_cases
+from pyflex.studies.cases import MOST_SETTINGS, best_of, convex_cases, each_setting
 from pyflex.studies.interface import Interface
 from pyflex.studies.power_flow import flow_state
 from pyflex.studies.scope import Scope
@@ -82,7 +82,7 @@ def _least_violation(net: Network, settings: Settings, scope: Scope) -> tuple[In
     cases = convex_cases(net, engine, scope)
     found = best_of(cases, solve)
     if found.solved[0] and found.objective[0] < 1e-6 and settings.integers == "whole":
-        whole = convex_cases(net, Engine(Settings()), scope)
+        whole = each_setting(convex_cases(net, Engine(Settings()), scope), MOST_SETTINGS)
         found = best_of(whole, solve) if whole[0].enumerated else found
     return cases[0], found
 

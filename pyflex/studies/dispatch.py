@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -20,7 +21,7 @@ from pyflex.network import Configuration, Network
 from pyflex.network.values import BranchName
 from pyflex.results import Dispatch
 from pyflex.studies import verdicts
-from pyflex.studies.arguments import require_finite, require_network
+from pyflex.studies.arguments import one_period, require_finite
 from pyflex.studies.cases import best_of, convex_cases
 from pyflex.studies.diagnosis import explain_failure, warn_of_collapse
 from pyflex.studies.interface import Interface
@@ -59,7 +60,7 @@ def dispatch(
     InfeasibleError
         If no dispatch at all keeps the network within its limits.
     """
-    require_network(net)
+    net = one_period(net)
     request = complex(require_finite(p_mw, "p_mw"), require_finite(q_mvar, "q_mvar"))
     runner = Engine(Settings(engine, formulation, solver, time_limit_s, verbose, integers))
     scope = read_scope(net, withstand, switches, radial, max_switch_changes, switch_cost)
@@ -67,6 +68,7 @@ def dispatch(
 
     found = best_of(cases, lambda case: _from_several_starts(case, request, nearest=False))
     proof, undecided, minimised = verdicts.proof(cases[0], scope), False, True
+    unsure = bool(found.cut_short[0])
     if not found.solved[0]:
         closest = _nearest(net, cases, scope, request)
         # A tree search finds the distance only within its gap, which cannot show that it is not 0.
@@ -86,13 +88,14 @@ def dispatch(
     warn_of_collapse(net, state)
     reached, status = complex(state.interface[0]), str(verdicts.statuses(found)[0])
     if abs(reached - request) > 2.0 * check.tolerance_mva:
-        status = "failed" if undecided else "infeasible"
+        status = "failed" if undecided else "unreached" if unsure else "infeasible"
     elif status == "optimal" and not minimised:
         status = "feasible"
     true, prices = None, found.prices[0] if minimised else np.full(2, np.nan)
     if not cases[0].cost_problem.exact:
         true = flow_state(check, state.unit_power[0], state.positions[0])
     units = unit_table(net, state.unit_power[0])
+    cost = float(units["cost"].sum()) + chosen.operations * scope.switch_cost
     return Dispatch(
         network=net,
         settings=dataclasses.asdict(runner.settings) | scope.settings(),
@@ -102,7 +105,7 @@ def dispatch(
         requested_q_mvar=request.imag,
         p_mw=reached.real,
         q_mvar=reached.imag,
-        cost=float(units["cost"].sum()) + chosen.operations * scope.switch_cost,
+        cost=cost,
         units=units,
         buses=report.bus_table(check, state),
         branches=report.branch_table(check, state),
@@ -115,6 +118,7 @@ def dispatch(
         proof=proof,
         p_price=float(prices[0]),
         q_price=float(prices[1]),
+        relaxed_cost=cost - float(found.relaxation[0]) if minimised else math.nan,
         configuration=chosen,
         after_faults=_after_faults(cases[0], found) if scope.withstand else None,
     )
@@ -151,7 +155,7 @@ def _from_several_starts(case: Interface, target: complex, *, nearest: bool) -> 
     best = solve(np.array([target]), explore=True)
     # Ipopt has tried a few corners already. More are worth their cost before saying "out of reach".
     if case.tracked or (nearest and case.solver == "ipopt" and case.cost_problem.exact):
-        starts: Complexes = corner_starts(case.net, _STARTS, seed=1)
+        starts: Complexes = corner_starts(case.net, _STARTS // (3 if case.stepping else 1), seed=1)
         others = solve(np.full(len(starts), target), starts=starts, explore=case.tracked)
         keep_better(best, np.zeros(len(starts), dtype=np.int64), others)
     return best

@@ -24,7 +24,7 @@ _TARGET_P, _TARGET_Q = parameter("p"), parameter("q")
 _AXIS_P, _AXIS_Q = parameter("axis_p"), parameter("axis_q")
 
 _AT_TARGET = (Constraint(_P, _TARGET_P, _TARGET_P), Constraint(_Q, _TARGET_Q, _TARGET_Q))
-_NEAREST = (_P - _TARGET_P) * (_P - _TARGET_P) + (_Q - _TARGET_Q) * (_Q - _TARGET_Q)
+SQUARED_DISTANCE = (_P - _TARGET_P) * (_P - _TARGET_P) + (_Q - _TARGET_Q) * (_Q - _TARGET_Q)
 _FARTHEST = (
     -(_TARGET_P * _P + _TARGET_Q * _Q),
     (
@@ -51,6 +51,7 @@ class Interface:
         paid: float = 0.0,
     ) -> None:
         self.net, self.engine, scope = net, engine, scope or Scope()
+        self._scope, self._paid = scope, paid
         self.integers = integers or engine.settings.integers
         self.contingencies = [name for name, _ in scope.withstand]
         snapshots = (net, *(fault.apply(net) for _, fault in scope.withstand))
@@ -62,18 +63,33 @@ class Interface:
         }
         cost = quantity("cost") + paid + scope.switch_cost * _operations(net, scope.switching)
         self.cost_problem = Problem(snapshots, cost, _AT_TARGET, **how)
-        self._nearest = Problem(snapshots, _NEAREST, **how)
+        self.distance_problem = Problem(snapshots, SQUARED_DISTANCE, **how)
         self.reach_problem = Problem(snapshots, *_FARTHEST, **how)
-        self.solver = choose_solver(self.cost_problem, engine.settings)
+        # What is asked when the tracker is not, or when it fails.
+        self.solver = "ipopt" if self.tracked else choose_solver(self.cost_problem, engine.settings)
+
+    def at(self, positions: Sequence[float]) -> Interface:
+        """The same with the taps and banks fixed there."""
+        names = (device.name for device in self.net.stepped)
+        net = self.net.with_positions(dict(zip(names, map(round, positions), strict=True)))
+        return Interface(net, self.engine, self._scope, "fixed", self._paid)
+
+    def relaxed(self) -> Interface:
+        return Interface(self.net, self.engine, self._scope, "relaxed", self._paid)
 
     @property
     def tracked(self) -> bool:
         return self.engine.tracks(self.cost_problem)
 
     @property
+    def stepping(self) -> bool:
+        """Whether the tracker searches for whole positions."""
+        return self.tracked and self.cost_problem.has_integers()
+
+    @property
     def enumerated(self) -> bool:
         """Whether this is one of many cases, each with its own tap and bank positions."""
-        return self.integers != self.engine.settings.integers
+        return self.integers == "fixed" != self.engine.settings.integers
 
     def cheapest(self, targets: Complexes, **how: Any) -> Solutions:
         """The least-cost dispatch that delivers each target: Churkin et al. (1b), (1o), (1p)."""
@@ -81,7 +97,7 @@ class Interface:
 
     def nearest(self, targets: Complexes, **how: Any) -> Solutions:
         """The reachable point closest to each target."""
-        return self.engine.solve(self._nearest, target_batch(targets, **how))
+        return self.engine.solve(self.distance_problem, target_batch(targets, **how))
 
     def farthest(self, *where: Any, **how: Any) -> Solutions:
         """The farthest point in each direction: Churkin et al. (1a). See `farthest_batch`."""
@@ -106,7 +122,7 @@ def _operations(net: Network, switching: Switching | None) -> Expression:
 
 def farthest_batch(
     directions: Complexes,
-    starts: Complexes,
+    starts: Complexes | None,
     windows: Floats = ANYWHERE,
     axis: Complexes | complex = 1.0,
     *,

@@ -11,7 +11,7 @@ from pyflex.errors import ArgumentError
 from pyflex.network import Configuration, Network
 from pyflex.network.configuration import occupied_buses
 from pyflex.network.switch_settings import SwitchSettings
-from pyflex.network.topology import loops, supplied_buses
+from pyflex.network.topology import spanning_forest, supplied_buses
 from pyflex.network.values import BusName
 from pyflex.studies.configurations import EFFORT, changed, read_switches
 
@@ -22,6 +22,7 @@ class Outage(NamedTuple):
     element: str  # "branch" or "unit"
     label: str
     plans: list[Configuration]  # the failure with each way to restore supply, the simplest first
+    last_resorts: tuple[Configuration, ...] = ()  # tried only if none of the plans is feasible
     buses: tuple[BusName, ...] = ()  # cut off before any switching
     load_mw: float = 0.0  # of those buses
 
@@ -50,23 +51,36 @@ def branch_outages(net: Network, branches: Any, switches: Any, budget: int) -> l
         label = labels[failing[closed[failing].argmin()]]
         raise ArgumentError(f"Branch {label} is open, so its outage would change nothing.")
     ties = np.flatnonzero(~closed) if switches is None else read_switches(net, switches)
-    buses, occupied, outages = net.buses, occupied_buses(net), []
-    for k in failing.tolist():
-        ways = _restorations(net, k, ties[ties != k], occupied, budget)
-        dead = buses[~supplied_buses(net.arrays, _operated(closed, (k,)))]
-        plans = [changed(labels, closed, (k, *way)) for way in ways]
-        outages.append(
-            Outage("branch", labels[k], plans, tuple(dead.index), dead["p_load_mw"].sum())
-        )
-    return outages
+    return [_branch_outage(net, k, ties[ties != k], budget) for k in failing.tolist()]
 
 
-def _restorations(
-    net: Network, failed: int, switches: Ints, occupied: Bools, budget: int
-) -> list[tuple[int, ...]]:
-    """The sets of operations that supply every load and unit, and close no new loop."""
+def _branch_outage(net: Network, failed: int, switches: Ints, budget: int) -> Outage:
+    (_, branch, unit, _), labels = net.arrays, net.branches.index.tolist()
+    dead = ~supplied_buses(net.arrays, _operated(branch.closed, (failed,)))
+    ways = _restorations(net, failed, switches, budget)
+    spare: list[tuple[int, ...]] = []
+    if not (dead & occupied_buses(net)).any():
+        # Nothing needs restoring, but a standby beside the failed branch takes its place.
+        ends = np.sort([branch.from_bus, branch.to_bus], axis=0)
+        beside = (ends == ends[:, [failed]]).all(axis=0)
+        spare = [way for way in ways if not beside[list(way)].all()]
+    plans = [changed(labels, branch.closed, (failed, *way)) for way in ways if way not in spare]
+    stranded = [u.name for u, at in zip(net.dispatchable, unit.bus, strict=True) if dead[at]]
+    if not ways and not (dead & occupied_buses(net, without=stranded)).any():
+        plans = [Configuration([labels[failed]], tripped=stranded)]
+    resorts = tuple(changed(labels, branch.closed, (failed, *way)) for way in spare)
+    lost = net.buses[dead]
+    return Outage(
+        "branch", labels[failed], plans, resorts, tuple(lost.index), lost["p_load_mw"].sum()
+    )
+
+
+def _restorations(net: Network, failed: int, switches: Ints, budget: int) -> list[tuple[int, ...]]:
+    """The sets of operations that supply every load and unit, with no more loops than before."""
     faulted = _operated(net.arrays.branch.closed, (failed,))
-    settings = SwitchSettings(net.arrays, faulted, switches, occupied, max_changes=budget)
+    settings = SwitchSettings(
+        net.arrays, faulted, switches, occupied_buses(net), max_changes=budget
+    )
     count = settings.count(EFFORT)
     if count is None or count > _MOST_SETTINGS:
         raise ArgumentError(
@@ -74,12 +88,16 @@ def _restorations(
             f"the outage of {net.branches.index[failed]}. Name fewer switches, or lower "
             "max_switch_changes."
         )
-    allowed = len(loops(net.arrays, faulted))
+    allowed = _loop_count(net, net.arrays.branch.closed)
     return [
-        way
-        for way in settings.changes()
-        if len(loops(net.arrays, _operated(faulted, way))) <= allowed
+        way for way in settings.changes() if _loop_count(net, _operated(faulted, way)) <= allowed
     ]
+
+
+def _loop_count(net: Network, closed: Bools) -> int:
+    bus, branch, _, _ = net.arrays
+    present, roots = np.flatnonzero(closed), np.flatnonzero(bus.reference)
+    return len(spanning_forest(branch.from_bus, branch.to_bus, present, roots, whole=True).links)
 
 
 def _operated(closed: Bools, branches: tuple[int, ...]) -> Bools:

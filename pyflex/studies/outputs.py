@@ -123,7 +123,7 @@ def _as_mapping(dispatch: Any) -> Mapping[Any, Any]:
 
 
 def _from_row(row: pd.Series) -> dict[str, Any]:
-    if row.get("status") in ("infeasible", "failed"):
+    if row.get("status") in ("infeasible", "unreached", "failed"):
         raise ArgumentError(f"This row holds no dispatch, since its status is {row['status']!r}.")
     found = {}
     for key, value in row.items():

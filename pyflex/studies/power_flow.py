@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import pandas as pd
+
 from pyflex._types import Complexes, Floats
 from pyflex.checks import Check, report
 from pyflex.engines.newton import solve_states
@@ -11,7 +13,7 @@ from pyflex.errors import SolverError
 from pyflex.network import Network
 from pyflex.network.state import States
 from pyflex.results import PowerFlow
-from pyflex.studies.arguments import require_network
+from pyflex.studies.arguments import one_period, require_network
 from pyflex.studies.outputs import position_mapping, read_dispatch, switched_by, unit_table
 
 
@@ -23,7 +25,7 @@ def power_flow(net: Network, dispatch: Any = None) -> PowerFlow:
     dispatch
         A mapping ``{"A": (p_mw, q_mvar), "oltc": position}``, a result that holds a dispatch, or
         one row of a sweep's points or an area's boundary. What it leaves out stays as it is.
-        A result or a row also brings the switching that it was found under.
+        A result or a row also brings the switching, and a row the period, it was found under.
 
     Raises
     ------
@@ -31,6 +33,8 @@ def power_flow(net: Network, dispatch: Any = None) -> PowerFlow:
         If Newton's method finds no solution.
     """
     require_network(net)
+    row_of_day = isinstance(dispatch, pd.Series) and net.profiles is not None
+    net = one_period(net, dispatch.get("period") if row_of_day else None)
     power, positions = read_dispatch(net, dispatch)
     names, net = [device.name for device in net.stepped], switched_by(dispatch).apply(net)
     check = Check(net)

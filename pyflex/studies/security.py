@@ -20,7 +20,7 @@ from pyflex.network.values import BranchName
 from pyflex.results import Security
 from pyflex.runs.progress import progress_bar
 from pyflex.studies import combining
-from pyflex.studies.arguments import read_workers, require_count, require_flag, require_network
+from pyflex.studies.arguments import one_period, read_workers, require_count, require_flag
 from pyflex.studies.outages import Outage, branch_outages, unit_outages
 from pyflex.studies.scenes import MOST_SCENES, Scene, trace_scenes
 from pyflex.studies.scope import Scope
@@ -56,7 +56,7 @@ def security(
         What can fail: by default every closed branch, and every unit and storage device.
     switches
         The branches that can be operated after an outage; by default those that are open.
-        Of the ways to restore supply without closing a new loop, the one that keeps the most
+        Of the ways to restore supply without more loops than before, the one that keeps the most
         area is taken.
     max_switch_changes
         The most operations after an outage. One closes a tie, and three also move an open point.
@@ -74,7 +74,7 @@ def security(
     InfeasibleError
         If no dispatch keeps the network within its limits even before a failure.
     """
-    require_network(net)
+    net = one_period(net)
     require_choice(unit_failure, ("stays", "trips"), "unit_failure")
     budget = require_count(max_switch_changes, "max_switch_changes", 0, 1000)
     require_flag(preventive, "preventive")
@@ -94,9 +94,12 @@ def security(
         raise normal.failure
 
     best: dict[str, Plan] = {}
-    for scene, one in trace_scenes(scenes, settings, Scope(), how, cores, progress):
-        if scene.name not in best or _is_better(one, best[scene.name][1], normal):
-            best[scene.name] = scene.configuration, one
+    for round_ in range(2):
+        for scene, one in trace_scenes(scenes, settings, Scope(), how, cores, progress):
+            if scene.name not in best or _is_better(one, best[scene.name][1], normal):
+                best[scene.name] = scene.configuration, one
+        failing = [o for o in outages if round_ == 0 and o.last_resorts and best[o.name][1].failure]
+        scenes = [Scene(o.name, 0, net, plan) for o in failing for plan in o.last_resorts]
     restored = {name: plan for name, plan in best.items() if plan[1].failure is None}
     contingencies = {name: configuration for name, (configuration, _) in restored.items()}
     traced = {BASE: normal} | {name: one for name, (_, one) in restored.items()}
@@ -151,15 +154,20 @@ def _ranking(outages: list[Outage], plans: Mapping[str, Plan], normal: Traced) -
     without = np.array(
         [combining.overlap(a, b).area for a, b in zip(before, after[1:], strict=False)]
     )
-    alone = without - before[-1].area
+    lost, alone = (
+        np.where(a > 1e-9 * whole.area, a, 0.0)
+        for a in (whole.area - kept, without - before[-1].area)
+    )
+    (low, high), ends = normal.area.p_range_mw, np.reshape([s.bounds[::2] for s in shapes], (-1, 2))
     table = _listed(outages).assign(
         switching=[outage.switching(plans[outage.name][0]) for outage in outages],
         area_mva2=np.array([shape.area for shape in shapes]),
-        lost_mva2=(whole.area - kept).clip(0.0),
-        lost_percent=100.0 * (1.0 - kept / (whole.area or math.nan)).clip(0.0),
-        alone_mva2=np.where(alone > 1e-9 * whole.area, alone, 0.0),
+        lost_mva2=lost,
+        lost_percent=100.0 * lost / (whole.area or math.nan),
+        alone_mva2=alone,
+        lost_mw=high - low - np.ptp(ends.clip(low, high), axis=1),
     )
-    return table.sort_values("lost_mva2", ascending=False, kind="stable")
+    return table.sort_values(["lost_mva2", "lost_mw"], ascending=False, kind="stable")
 
 
 def _unrestorable(outages: list[Outage], plans: Mapping[str, Plan]) -> pd.DataFrame:
@@ -187,6 +195,13 @@ def _listed(outages: list[Outage]) -> pd.DataFrame:
 
 
 def _warn_of_doubts(net: Network, traced: Mapping[str, Traced], held: Traced | None) -> None:
+    if broken := [name for name, one in traced.items() if one.failure and not one.undecided]:
+        warnings.warn(
+            f"After the loss of {listing(broken)}, {net.name} cannot be kept within its limits. "
+            "The secure areas leave these out; see unrestorable.",
+            PyflexWarning,
+            stacklevel=3,
+        )
     names = [repr(name) for name, one in traced.items() if one.undecided]
     names += ["the preventive area"] if held is not None and held.undecided else []
     if names:

@@ -19,10 +19,10 @@ from pyflex.results.base import FilePath
 from pyflex.studies import combining, verdicts
 from pyflex.studies.arguments import read_workers, require_network
 from pyflex.studies.configurations import read_configurations
-from pyflex.studies.cost_map import solve_points
+from pyflex.studies.cost_map import reach, solve_points
 from pyflex.studies.outputs import configuration_columns
 from pyflex.studies.requests import Requested, given_points
-from pyflex.studies.scenes import MOST_SCENES, Scene, trace_scenes, warn_of_empty
+from pyflex.studies.scenes import MOST_SCENES, list_scenes, over_time, trace_scenes, warn_of_empty
 from pyflex.studies.scope import digest, read_scope, read_switch_cost
 from pyflex.studies.tracing import read_method
 
@@ -95,29 +95,33 @@ def sweep(
 
         require_room(store, Sweep.kind, net, settings, overwrite=overwrite)
 
-    scenes = [Scene(name, 0, net, configuration) for name, configuration in named.items()]
-    requested, traced = Requested(given, step, len(scenes)), {}
+    scenes = list_scenes(net, named)
+    requested, traced = Requested(given, step, len(scenes)), []
     for scene, one in trace_scenes(scenes, chosen, scope, how, cores, progress):
-        requested.cover(one.area.polygon)
-        traced[scene.name] = one
+        requested.cover(reach(one.outline))
+        traced.append((scene, one))
     warn_of_empty(net, traced)
-    tables, share = solve_points(list(traced.values()), requested.points(), cores, progress)
-    switches = configuration_columns(net, named)
-    for name, table in zip(named, tables, strict=True):
-        table.insert(0, "configuration", name)
-        table.insert(1, "period", 0)
-        table[list(switches[name])] = list(switches[name].values())
+    tables, share = solve_points([one for _, one in traced], requested.points(), cores, progress)
+    switches, periods = configuration_columns(net, named), net.periods
+    for scene, table in zip(scenes, tables, strict=True):
+        table.insert(0, "configuration", scene.name)
+        table.insert(1, "period", scene.period)
+        table[list(switches[scene.name])] = list(switches[scene.name].values())
+        if "time" in periods:
+            table["time"] = periods["time"].iloc[[scene.period] * len(table)].array
 
-    combined = {}
-    if len(named) > 1:
-        combined["secure"] = combining.intersection(net, named, traced)
-        combined["union"] = combining.union(net, named, traced)
-    case = next(iter(traced.values())).cases[0]
+    by_period = [{s.name: one for s, one in traced[k :: len(periods)]} for k in range(len(periods))]
+    combined = {
+        key: over_time(net, [combine(net.at(k), named, each) for k, each in enumerate(by_period)])
+        for key, combine in (("secure", combining.intersection), ("union", combining.union))
+        if len(named) > 1
+    }
+    case = traced[0][1].cases[0]
     result = Sweep(
         network=net,
         settings=settings,
         points=pd.concat(tables, ignore_index=True),
-        areas={name: one.area for name, one in traced.items()},
+        areas={name: over_time(net, [each[name].area for each in by_period]) for name in named},
         fallback_share=share,
         proof=f"each solved point is {verdicts.proof(case, scope)}; {_INFEASIBLE}",
         seconds=time.perf_counter() - began,

@@ -19,10 +19,11 @@ from pyflex.results import Area
 from pyflex.studies import verdicts
 from pyflex.studies.arguments import require_count
 from pyflex.studies.boundary import samplings
+from pyflex.studies.boundary.cover import cover, gaps_inside
 from pyflex.studies.boundary.table import boundary_table, ring_points, vertex_rows
 from pyflex.studies.boundary.trace import merge, trace_boundary
 from pyflex.studies.boundary.vertices import Outline
-from pyflex.studies.cases import MOST_SETTINGS, convex_cases
+from pyflex.studies.cases import MOST_SETTINGS, convex_cases, each_setting
 from pyflex.studies.diagnosis import explain_failure, require_bounded
 from pyflex.studies.interface import Interface
 from pyflex.studies.power_flow import flow_state
@@ -83,9 +84,9 @@ class Traced(NamedTuple):
 def trace_area(net: Network, settings: Settings, scope: Scope, how: Method) -> Traced:
     require_bounded(net)
     engine = Engine(settings)
-    cases = parts = convex_cases(net, engine, scope)
-    if cases[0].cost_problem.has_integers():
-        parts = convex_cases(net, engine, scope, each_setting=True)
+    cases = convex_cases(net, engine, scope)
+    # Only the areas of single settings show the gaps that steps leave.
+    parts = cases if cases[0].tracked else each_setting(cases, MOST_SETTINGS)
     state = flow_state(engine.check(net), net.arrays.unit.set_power)
     start = complex(math.nan, math.nan) if state is None else complex(state.interface[0])
     outlines = [found for case in parts if (found := _outline(case, how, start))]
@@ -93,11 +94,19 @@ def trace_area(net: Network, settings: Settings, scope: Scope, how: Method) -> T
     outline = merge(outlines) if outlines else Outline(shapely.Polygon(), [], 0.0)
 
     proof = f"each vertex is {verdicts.proof(parts[0], scope)}; {_PROOFS[how.method]}"
+    proof += _coverage(outline)
     for doubt in _doubts(parts[0], outline) if outlines else ():
         warnings.warn(f"The area of {net.name} is uncertain: {doubt}.", PyflexWarning, stacklevel=3)
         proof += f"; {doubt}"
     points: Complexes = ring_points(outline.geometry)[0]
     rows = vertex_rows(net, parts, points, outline.vertices, scope)
+    if outline.relaxed is not None:
+        rim = outline.relaxed.boundary if outline.relaxed.area else outline.relaxed
+        rows.insert(
+            4,
+            "relaxed_distance_mva",
+            shapely.distance(rim, shapely.points(points.real, points.imag)),
+        )
     chosen: dict[str, Any] = {k: v for k, v in how._asdict().items() if v is not None}
     area = Area(
         network=net,
@@ -109,6 +118,7 @@ def trace_area(net: Network, settings: Settings, scope: Scope, how: Method) -> T
         tolerance_mva=outline.tolerance_mva,
         proof=proof if failure is None else str(failure),
         withstands=dict(scope.withstand),
+        relaxed_polygon=outline.relaxed,
     )
     return Traced(area, outline, cases, failure)
 
@@ -119,14 +129,35 @@ def _doubts(case: Interface, outline: Outline) -> list[str]:
         doubts.append(f"the solver gave no verdict at {outline.unresolved} places")
     if case.cost_problem.switching is not None:
         doubts.append("narrow gaps between the areas of the configurations may be filled in")
+    elif outline.relaxed is not None:
+        p_min, q_min, p_max, q_max = outline.relaxed.bounds
+        if outline.missed_mva > max(
+            0.01 * math.hypot(p_max - p_min, q_max - q_min), 3.0 * outline.tolerance_mva
+        ):
+            doubts.append(
+                f"it shows {len(outline.parts)} of very many settings, and others reach up to "
+                f"{outline.missed_mva:.3g} MVA outside it; relaxed_polygon shows where"
+            )
+    elif case.stepping:
+        doubts += filter(None, [gaps_inside(case, outline.geometry)])
     elif case.cost_problem.has_integers():
         doubts.append(f"with over {MOST_SETTINGS} settings, gaps between them may be filled in")
     return doubts
 
 
+def _coverage(outline: Outline) -> str:
+    if outline.relaxed is None:
+        return ""
+    share = outline.geometry.area / (outline.relaxed.area or math.nan)
+    text = f"; it unites the areas at {len(outline.parts)} settings of the taps and banks"
+    return text + (
+        f", and is {share:.2%} of the relaxed area, which is no bound" if share > 0 else ""
+    )
+
+
 def _outline(case: Interface, how: Method, start: complex) -> Outline | None:
     if how.tolerance is not None:
-        return trace_boundary(case, how.tolerance)
+        return (cover if case.stepping else trace_boundary)(case, how.tolerance)
     if how.step_mva is not None:
         return samplings.by_slices(case, how.step_mva)
     assert how.samples is not None

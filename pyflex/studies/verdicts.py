@@ -16,7 +16,17 @@ from pyflex.studies.scope import Scope
 
 FEASIBLE = ("optimal", "time_limit", "feasible")
 _STATUSES = np.array(
-    ["failed", "infeasible", "inexact", "relaxed", "time_limit", "optimal"], dtype=object
+    [
+        "failed",
+        "unreached",
+        "infeasible",
+        "inexact",
+        "relaxed",
+        "time_limit",
+        "feasible",
+        "optimal",
+    ],
+    dtype=object,
 )
 _MODELS = {"soc": "the conic relaxation", "lindistflow": "the linear approximation"}
 
@@ -26,10 +36,12 @@ def statuses(found: Solutions) -> Any:
     positions = found.states[0].positions
     applies = [
         found.status == Status.FAILED,
+        (found.status == Status.INFEASIBLE) & found.cut_short,
         found.status == Status.INFEASIBLE,
         ~found.exact,
         (np.abs(positions - positions.round()) > 1e-6).any(axis=1),
         found.stopped,
+        found.cut_short,
         found.solved,
     ]
     return _STATUSES[np.argmax(applies, axis=0)]
@@ -54,6 +66,8 @@ def proof(case: Interface, scope: Scope) -> str:
         text = "a local optimum, the best of several starts"
     else:
         text = "the optimum"
+    if case.stepping:
+        text += ", with whole positions from a search that proves no bound"
     if case.enumerated:
         text += ", over every setting of the taps and banks"
     if scope.switching is not None:

@@ -42,7 +42,6 @@ def trackable(problem: Problem) -> bool:
         and problem.formulation == "acr"
         and not problem.variables
         and problem.switching is None
-        and (problem.integers != "whole" or not problem.snapshots[0].stepped)
         and not problem.soft_limits
         and products(problem.objective) <= {(), (_COST,), (_P,), (_Q,), (_P, _P), (_Q, _Q)}
         and square(_P) == square(_Q)

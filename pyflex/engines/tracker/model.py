@@ -21,11 +21,18 @@ def solve_goals(
     starts: Complexes,
     neighbours: Ints | None = None,
     controls: Records | None = None,
+    binding: tuple[Records, Ints] | None = None,
 ) -> Run:
-    """Run the kernels. `layout.Run` says what the arguments mean."""
+    """Run the kernels. `layout.Run` says what the arguments mean.
+
+    `binding` gives each start the rows that it should watch from the outset, and their number.
+    """
     work, count = network.workspace(), len(goals.goals)
     outcomes = np.zeros(count, dtype=layout.OUTCOME)
     outcomes["status"], outcomes["merit"] = Status.FAILED, np.inf
+    watch = np.empty((count, len(work.point.watch)), dtype=layout.WATCH)
+    if binding is not None:
+        watch[:], outcomes["rows"] = binding
     run = Run(
         goals=goals.goals,
         bands=goals.bands,
@@ -36,7 +43,7 @@ def solve_goals(
         cold=network.cold,
         outcomes=outcomes,
         x=np.zeros((count, len(network.cold)), dtype=complex),
-        watch=np.empty((count, len(work.point.watch)), dtype=layout.WATCH),
+        watch=watch,
         slopes=np.zeros((count, len(network.grid.controls))),
         queue=np.empty(count, dtype=np.int64),
     )

@@ -14,7 +14,7 @@ from pyflex.engines.tracker.layout import BANDS
 from pyflex.engines.tracker.model import TrackerModel
 from pyflex.engines.tracker.network import TrackedNetwork
 
-_NOISE = 1e-7
+_NOISE = 1e-5
 
 
 class Limit(NamedTuple):

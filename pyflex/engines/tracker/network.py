@@ -72,9 +72,18 @@ class TrackedNetwork:
         return np.concatenate([x[np.argsort(self.ordering.column)], power])
 
     def positions(self, x: Complexes) -> Floats:
-        """Of each group of devices, in rows of the tracker's x."""
-        controls = np.ascontiguousarray(x[:, self.circuit.size :]).view(float)
+        """Of each group of devices, in rows of the tracker's x or of its controls alone."""
+        first = x.shape[1] - len(self.grid.controls) // 2
+        controls = np.ascontiguousarray(x[:, first:]).view(float)
         return np.asarray(controls[:, self.stepped] / self.sizes)
+
+    def interface(self, x: Complexes) -> Complexes:
+        """The scaled interface power in rows of x, from the two limits that give it."""
+        parts = []
+        for limit in self.grid.limits[: layout.INTERFACE]:
+            terms = self.grid.terms[limit["first"] : limit["last"]]
+            parts.append((limit["offset"] + x[:, terms["index"]] @ terms["factor"]).real)
+        return np.asarray(parts[0] + 1j * parts[1])
 
     def states(self, x: Complexes) -> tuple[States, ...]:
         first = self.circuit.size

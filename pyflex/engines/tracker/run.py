@@ -49,6 +49,11 @@ def _attempt(work: Work, run: Run, i: int) -> bool:
 def _recall(point: Point, counts: Records, run: Run, i: int) -> None:
     """Make goal i's answer the current iterate."""
     flow.copy(run.x[i], point.x)
+    _recall_rows(point, counts, run, i)
+
+
+@kernel
+def _recall_rows(point: Point, counts: Records, run: Run, i: int) -> None:
     counts[0].rows = run.outcomes[i].rows
     for r in range(counts[0].rows):
         point.watch[r] = run.watch[i, r]
@@ -159,6 +164,8 @@ def _follow(work: Work, run: Run) -> None:
             _attempt(work, run, i)
         if not warm or run.goals[i].explore or run.outcomes[i].status == FAILED:
             _restart(point, counts, run.cold, run.starts, i)
+            if not warm and run.outcomes[i].rows:
+                _recall_rows(point, counts, run, i)
             _attempt(work, run, i)
         # Kicks, then corners unless the problem is convex, then kicks on what they have found.
         tries, kick = _corners_to_try(work.grid, run, i), run.goals[i].explore

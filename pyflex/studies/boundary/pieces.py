@@ -34,8 +34,7 @@ class Cause(NamedTuple):
     unit: str
 
     def __str__(self) -> str:
-        where = f" in {self.configuration}" if self.configuration else ""
-        return f"{self.element} {self.name} {self.limit}{where}"
+        return f"{self.element} {self.name} {self.limit}"
 
 
 class Piece(NamedTuple):
@@ -147,9 +146,5 @@ def _solve(
         own = {
             described[limit][0]: price / described[limit][1] for limit, price in prices[row].items()
         }
-        others = {
-            text + (f" in {place}" if place else "")
-            for place, texts in zip(places, binding, strict=True)
-            for text in filter(None, texts[row].split("; "))
-        }
+        others = {text for texts in binding for text in texts[row].split("; ") if text}
         yield misses[row], piece._replace(prices=own, unpriced=others - set(map(str, own)))

@@ -59,7 +59,16 @@ def merge(outlines: Sequence[Outline]) -> Outline:
         ]
         geometry = shapely.union_all(parts)
     vertices = [vertex for outline in outlines for vertex in outline.vertices]
-    return Outline(geometry, vertices, tolerance, sum(outline.unresolved for outline in outlines))
+    relaxed = [outline.relaxed for outline in outlines if outline.relaxed is not None]
+    return Outline(
+        geometry,
+        vertices,
+        tolerance,
+        unresolved=sum(outline.unresolved for outline in outlines),
+        relaxed=shapely.union_all(relaxed) if relaxed else None,
+        parts=tuple(part for outline in outlines for part in outline.parts),
+        missed_mva=max(outline.missed_mva for outline in outlines),
+    )
 
 
 def _without_slivers(part: shapely.Geometry, tolerance: float) -> shapely.Geometry:

@@ -38,6 +38,11 @@ class Outline(NamedTuple):
     vertices: list[Vertex]
     tolerance_mva: float
     unresolved: int = 0  # places where the solver gave no verdict
+    # Of a cover by tap and bank settings: the area with relaxed positions, each setting's area with
+    # controls that have its positions, and how far outside a reachable point is known to lie.
+    relaxed: Any = None
+    parts: tuple[tuple[Any, Complexes], ...] = ()
+    missed_mva: float = 0.0
 
 
 def vertices_of(found: Solutions) -> list[Vertex | None]:
@@ -59,8 +64,7 @@ def solutions_of(vertices: Sequence[Vertex], problem: Problem) -> Solutions:
     for k, vertex in enumerate(vertices):
         groups[id(vertex.found)].append(k)
     for places in groups.values():
-        found = vertices[places[0]].found.take([vertices[k].row for k in places])
-        gathered.put(places, found._replace(prices=gathered.prices[places]))  # of other problems
+        gathered.put(places, vertices[places[0]].found.take([vertices[k].row for k in places]))
     return gathered
 
 

@@ -1,0 +1,182 @@
+"""Checks the profiles that users give. Each error names the profile and the period."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pyflex._types import Floats
+from pyflex.errors import NetworkError, suggestion
+from pyflex.network.devices import TapChanger
+from pyflex.network.profiles import TABLES, Profiles, scaled
+
+if TYPE_CHECKING:
+    from pyflex.network.network import Network
+
+
+def read_profiles(
+    net: Network, given: Mapping[str, Any], hours: Any, times: Any
+) -> Profiles | None:
+    """`given` holds the arguments that `TABLES` names. With none of them, there are no profiles."""
+    columns: dict[str, dict[Any, Floats]] = {}
+    named: dict[str, Any] = {}  # every sequence, by what an error calls it
+    for key, table in given.items():
+        for name, values in _columns(key, table):
+            what = key if name is None else f"{key}[{name!r}]"
+            named[what], element = values, None if name is None else _element(net, key, name)
+            if element in columns.setdefault(key, {}):
+                raise NetworkError(f"The profile {what} is given twice.")
+            columns[key][element] = _numbers(values, what)
+    if not (hours is None or isinstance(hours, Real)):
+        named["hours"], hours = hours, _numbers(hours, "hours")
+    stamps = _times(times, named)
+    count = _count(named | ({} if stamps is None else {"times": stamps}))
+    if count == 0:
+        if hours is not None:
+            raise NetworkError("with_profiles needs a profile. For one period, use with_hours.")
+        return None
+
+    periods = pd.DataFrame({"hours": _hours(hours, stamps, count, net.hours), "load": 1.0})
+    if None in columns.get("load", {}):
+        periods["load"] = columns.pop("load")[None]
+    if stamps is not None:
+        periods["time"] = stamps
+    _require_valid_devices(net, columns)
+    return Profiles(periods, {key: pd.DataFrame(table) for key, table in columns.items()})
+
+
+def _columns(key: str, table: Any) -> Iterator[tuple[Any, Any]]:
+    if isinstance(table, Mapping | pd.DataFrame):
+        yield from table.items()
+    elif table is not None and key == "load":
+        yield None, table
+    elif table is not None:
+        raise NetworkError(f"{key} must map each {TABLES[key]} to its profile, or be such a table.")
+
+
+def _element(net: Network, key: str, name: Any) -> Any:
+    if TABLES[key] == "bus":
+        try:
+            return net.find_bus(name)
+        except NetworkError as error:
+            raise NetworkError(f"The columns of {key} are buses. {error}") from None
+    known = {
+        "units": [unit.name for unit in net.units],
+        "generators": list(net.generators.index),
+        "positions": [device.name for device in net.stepped],
+    }[key]
+    if name not in known:
+        hint = suggestion(name, known)
+        raise NetworkError(f"{key} names {name!r}, which is no {TABLES[key]} of {net.name}.{hint}")
+    return name
+
+
+def _numbers(values: Any, what: str) -> Floats:
+    try:
+        if np.iscomplexobj(values) or isinstance(values, str):
+            raise TypeError
+        numbers = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise NetworkError(f"The profile {what} must be a sequence of numbers.") from None
+    if numbers.ndim != 1 or len(numbers) == 0:
+        hint = " For a table by bus, give a DataFrame." if numbers.ndim > 1 else ""
+        raise NetworkError(f"The profile {what} needs one number for each period.{hint}")
+    if not np.isfinite(numbers).all():
+        period = int(np.isfinite(numbers).argmin())
+        raise NetworkError(f"The profile {what} is {numbers[period]} in period {period}.")
+    return numbers
+
+
+def _count(named: Mapping[str, Any]) -> int:
+    (first, count), *others = [(what, len(values)) for what, values in named.items()] or [("", 0)]
+    for what, length in others:
+        if length != count:
+            raise NetworkError(f"The profile {first} has {count} periods, but {what} has {length}.")
+    return count
+
+
+def _times(times: Any, named: Mapping[str, Any]) -> pd.DatetimeIndex | None:
+    """The given time stamps, or those that pandas objects carry. They must all agree."""
+    indexes = {what: getattr(values, "index", None) for what, values in named.items()}
+    indexes = {
+        what: i.to_timestamp() if isinstance(i, pd.PeriodIndex) else i
+        for what, i in indexes.items()
+    }
+    found = {what: index for what, index in indexes.items() if isinstance(index, pd.DatetimeIndex)}
+    if times is not None:
+        try:
+            if np.asarray(times).dtype.kind in "biuf":
+                raise TypeError("they are numbers")
+            found["times"] = pd.DatetimeIndex(times)
+        except (TypeError, ValueError) as error:
+            raise NetworkError(f"times must be time stamps in one time zone: {error}") from None
+    if not found:
+        return None
+    (first, stamps), *others = found.items()
+    for what, index in others:
+        if len(index) == len(stamps) and not index.equals(stamps):
+            raise NetworkError(f"{first} and {what} have different time stamps.")
+    late = stamps.isna() | np.append(False, ~(stamps[1:] > stamps[:-1]))
+    if late.any():
+        raise NetworkError(
+            f"The time stamps of {first} must rise, but period {late.argmax()} has "
+            f"{stamps[late.argmax()]}. If the clocks change, give them a time zone."
+        )
+    return _storable(stamps.as_unit("ns"))
+
+
+def _storable(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """A result file keeps a time zone by its name, so one without a name becomes UTC."""
+    if stamps.tz is None:
+        return stamps
+    try:
+        return stamps.tz_convert(str(stamps.tz))
+    except (KeyError, ValueError, TypeError):
+        return stamps.tz_convert("UTC")
+
+
+def _hours(hours: Any, stamps: pd.DatetimeIndex | None, count: int, usual: float) -> Floats:
+    spans = (
+        np.zeros(0)
+        if stamps is None
+        else ((stamps[1:] - stamps[:-1]) / pd.Timedelta(hours=1)).to_numpy()
+    )
+    if hours is None:
+        hours = np.append(spans, spans[-1]) if len(spans) else usual or 1.0
+    lengths = _numbers(np.broadcast_to(hours, count), "hours")
+    if not (lengths > 0.0).all():
+        raise NetworkError(f"hours must be above zero, not {lengths.min():g}.")
+    if (wrong := ~np.isclose(lengths[: len(spans)], spans)).any():
+        k = int(wrong.argmax())
+        raise NetworkError(
+            f"Period {k} lasts {spans[k]:g} h by its time stamps, but hours says {lengths[k]:g}."
+        )
+    return lengths
+
+
+def _require_valid_devices(net: Network, columns: Mapping[str, Mapping[Any, Floats]]) -> None:
+    devices: dict[str, Any] = {device.name: device for device in (*net.units, *net.stepped)}
+    for key in ("units", "positions"):
+        for name, values in columns.get(key, {}).items():
+            device, extremes = devices[name], [values.argmin(), values.argmax()]
+            for period in extremes if key == "units" else np.unique(values, return_index=True)[1]:
+                try:
+                    _require_valid(device, float(values[period]), key)
+                except NetworkError as error:
+                    raise NetworkError(f"{key}[{name!r}] in period {period}: {error}") from None
+
+
+def _require_valid(device: Any, value: float, key: str) -> None:
+    if key == "units":
+        if value < 0.0:
+            raise NetworkError(f"a factor must not be negative, as {value:g} is.")
+        scaled(device, value)
+    elif isinstance(device, TapChanger) and device.follows is not None:
+        raise NetworkError(f"it follows {device.follows!r}. Give the schedule to that one.")
+    else:
+        dataclasses.replace(device, position=value)

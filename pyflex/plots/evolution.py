@@ -1,0 +1,86 @@
+"""Areas over time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+from pyflex._types import Floats
+from pyflex.network import Network
+from pyflex.plots.style import BLUE, GREY, P_LABEL, Q_LABEL, add_legend, plain
+from pyflex.results import Area, AreaSeries
+
+_MOST_STACKED = 24
+
+
+def plot_series(series: AreaSeries) -> Figure:
+    figure, _ = draw_series(series.network, series.areas, series.title)
+    add_legend(figure.axes[1], below=True)
+    return figure
+
+
+def draw_series(net: Network, areas: Sequence[Area], title: str) -> tuple[Figure, list[Axes]]:
+    """The stack on the left. Returns the axes of the two bands too."""
+    figure = plt.figure(figsize=(11.0, 5.2), layout="constrained")
+    grid = figure.add_gridspec(2, 2, width_ratios=(6, 5))
+    _draw_stack(figure.add_subplot(grid[:, 0], projection="3d", elev=18, azim=-58), net, areas)
+    bands = [figure.add_subplot(grid[0, 1])]
+    bands.append(figure.add_subplot(grid[1, 1], sharex=bands[0]))
+    draw_bands(bands, net, areas)
+    figure.suptitle(plain(title))
+    return figure, bands
+
+
+def edges(net: Network) -> Floats:
+    """The hours at which the periods begin and the last one ends, from the first day's midnight."""
+    periods = net.periods
+    first = periods["time"].iloc[0] if "time" in periods else None
+    start = 0.0 if first is None else first.hour + first.minute / 60.0 + first.second / 3600.0
+    return np.asarray(start + np.append(0.0, periods["hours"].cumsum()))
+
+
+def time_label(net: Network) -> str:
+    periods = net.periods
+    return f"Hour of {periods['time'].iloc[0]:%Y-%m-%d}" if "time" in periods else "Time (h)"
+
+
+def draw_bands(axes: Sequence[Axes], net: Network, areas: Sequence[Area]) -> None:
+    times, bounds = edges(net), np.array([area.polygon.bounds for area in areas])
+    starts = np.array([(area.start_p_mw, area.start_q_mvar) for area in areas])
+    for k, (ax, label) in enumerate(zip(axes, (P_LABEL, Q_LABEL), strict=True)):
+        low, high = (np.append(side, side[-1]) for side in (bounds[:, k], bounds[:, k + 2]))
+        ax.fill_between(
+            times, low, high, step="post", color=(BLUE, 0.25), edgecolor=BLUE, label="Reachable"
+        )
+        ax.stairs(
+            starts[:, k], times, baseline=None, color=GREY, linestyle="--", label="Starting point"
+        )
+        ax.set(ylabel=label, xlim=times[[0, -1]])
+        ax.grid(linewidth=0.4, alpha=0.5)
+    axes[0].tick_params(labelbottom=False)
+    axes[1].set_xlabel(time_label(net))
+
+
+def _draw_stack(ax: Any, net: Network, areas: Sequence[Area]) -> None:
+    times, shades = edges(net)[:-1], plt.get_cmap("viridis")(np.linspace(0.0, 0.9, len(areas)))
+    stride = -(-len(areas) // _MOST_STACKED)
+    for time, area, shade in list(zip(times, areas, shades, strict=True))[::stride]:
+        for part in shapely.get_parts(area.polygon):
+            filled = isinstance(part, shapely.Polygon)
+            for k, line in enumerate(shapely.get_rings(part) if filled else [part]):
+                p, q = shapely.get_coordinates(line).T
+                corners = np.column_stack([np.full(len(p), time), p, q])
+                ax.plot(*corners.T, color=shade, linewidth=0.9, marker="." if len(p) == 1 else None)
+                if filled and k == 0 and len(p):
+                    ax.add_collection3d(
+                        Poly3DCollection([corners], facecolors=[(*shade[:3], 0.12)])
+                    )
+    ax.set(xlabel=time_label(net), ylabel=P_LABEL, zlabel=Q_LABEL)
+    ax.set_box_aspect((1.9, 1.0, 1.0), zoom=0.98)

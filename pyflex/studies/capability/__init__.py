@@ -1,0 +1,1 @@
+"""The methods of Bolfek and Capuder. ``docs/discrete-devices.md`` describes them."""

@@ -1,0 +1,217 @@
+"""The capability area on rays from a base point."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+import time
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from pyflex._types import Floats
+from pyflex.engines.expression import quantity
+from pyflex.engines.problem import Batch, Solutions
+from pyflex.engines.search import keep_better, outputs
+from pyflex.engines.settings import Settings, require_positive
+from pyflex.errors import ArgumentError, PyflexWarning
+from pyflex.network import Network
+from pyflex.results import AreaSeries, CapabilityArea
+from pyflex.runs.workers import run_jobs
+from pyflex.studies.arguments import read_workers, require_count, require_network
+from pyflex.studies.boundary.cover import gaps_inside
+from pyflex.studies.boundary.support import even_directions, support_points
+from pyflex.studies.boundary.table import boundary_table, ring_points, vertex_rows
+from pyflex.studies.boundary.vertices import NOISE, Vertex, outputs_of, points_of, ring_geometry
+from pyflex.studies.capability.methods import Methods, ray_batch
+from pyflex.studies.capability.penalty import PenaltySearch
+from pyflex.studies.capability.tables import outcome_table, proof
+from pyflex.studies.diagnosis import explain_failure, require_bounded
+from pyflex.studies.requests import given_points
+from pyflex.studies.scope import Scope
+
+
+class Question(NamedTuple):
+    method: str
+    points: int
+    origin: str | tuple[float, ...]
+    distance_mva: float | None
+    search: PenaltySearch
+    settings: Settings
+
+
+def capability_area(
+    net: Network,
+    method: str = "default",
+    points: int = 20,
+    *,
+    origin: Any = "least_losses",
+    distance_mva: float | None = None,
+    search: PenaltySearch | None = None,
+    workers: int | None = None,
+    engine: str = "auto",
+    solver: str | None = None,
+    time_limit_s: float | None = 60.0,
+    verbose: bool = False,
+) -> CapabilityArea | AreaSeries:
+    """The farthest point with whole tap and bank positions on each of some rays.
+
+    With profiles, the result is an `AreaSeries` of them.
+
+    Parameters
+    ----------
+    method
+        ``"default"``, or one of Bolfek and Capuder's: ``"rectangular"``, ``"branch_flow"``,
+        ``"convexified"`` (Algorithm 1) or ``"two_step"`` (Algorithm 2).
+    points
+        How many rays, evenly spaced from the P axis.
+    origin
+        Their base point: that of ``"least_losses"``, the area's ``"centre"``, or (P, Q).
+    distance_mva
+        For ``"two_step"``: how far a point may be from the relaxed one. By default 1 % of the
+        area's width.
+    search
+        The settings of Algorithm 1.
+    workers
+        For periods. Those of ``"convexified"`` and ``"two_step"`` run in turn, since each starts
+        from the penalties of the one before.
+    engine, solver, time_limit_s, verbose
+        As for `area`. The time limit is for each mixed-integer solve.
+    """
+    require_network(net)
+    settings = Settings(engine, solver=solver, time_limit_s=time_limit_s, verbose=verbose)
+    question, cores = (
+        read_question(method, points, origin, distance_mva, search, settings),
+        read_workers(workers),
+    )
+    if net.profiles is None:
+        return solve_question(question, net)
+    nets = [net.at(period) for period in range(len(net.periods))]
+    if method in ("convexified", "two_step"):
+        areas = [solve_question(question, nets[0])]
+        for later in nets[1:]:
+            areas.append(
+                solve_question(question, later, areas[-1].rays["penalty"].fillna(0.0).to_numpy())
+            )
+    else:
+        areas = list(run_jobs(functools.partial(solve_question, question), nets, cores))
+    text = f"each period stands alone, and in each, {max((a.proof for a in areas), key=len)}"
+    return AreaSeries(network=net, settings=areas[0].settings, areas=tuple(areas), proof=text)
+
+
+def read_question(
+    method: str, points: int, origin: Any, distance_mva: Any, search: Any, settings: Settings
+) -> Question:
+    if not (isinstance(origin, str) and origin in ("least_losses", "centre")):
+        try:
+            (point,) = given_points([origin]).tolist()
+        except ArgumentError:
+            raise ArgumentError(
+                f"origin must be 'least_losses', 'centre' or (p_mw, q_mvar), not {origin!r}."
+            ) from None
+        origin = (point.real, point.imag)
+    distance = None if distance_mva is None else require_positive(distance_mva, "distance_mva")
+    return Question(
+        method,
+        require_count(points, "points", 3, 10_000),
+        origin,
+        distance,
+        read_search(search),
+        settings,
+    )
+
+
+def read_search(search: object) -> PenaltySearch:
+    if not (search is None or isinstance(search, PenaltySearch)):
+        raise ArgumentError(f"search must be a pyflex.PenaltySearch, not {search!r}.")
+    return search or PenaltySearch()
+
+
+def solve_question(
+    question: Question, net: Network, penalties: Floats | None = None
+) -> CapabilityArea:
+    began = time.perf_counter()
+    require_bounded(net)
+    methods = Methods(net, question.method, question.settings, question.search)
+    known = [vertex for _, vertex in support_points(methods.relaxed, 8)]
+    if not known:
+        raise explain_failure(net, methods.exact.engine.settings, Scope())
+    width = float(np.abs(points_of(known)[:, None] - points_of(known)).max())
+    origin, directions = _origin(methods, question.origin, known), even_directions(question.points)
+    rays = ray_batch(origin, directions)
+    relaxed = _relaxed_rays(methods, rays, known)
+    distance = question.distance_mva or 0.01 * width
+    if question.method == "default":
+        outcomes = methods.on_rays(rays, relaxed, origin)
+    else:
+        firsts = np.zeros(rays.count) if penalties is None else penalties
+        alone = rays._replace(explore=not net.stepped)
+        outcomes = [
+            methods.on_ray(alone.take(np.array([k])), first, distance)
+            for k, first in enumerate(firsts.tolist())
+        ]
+
+    table = outcome_table(methods, outcomes)
+    loose = np.where(relaxed.solved, relaxed.states[0].interface, complex(math.nan, math.nan))
+    table.insert(0, "angle_deg", 360.0 * np.arange(rays.count) / rays.count)
+    table.insert(4, "relaxed_p_mw", loose.real)
+    table.insert(5, "relaxed_q_mvar", loose.imag)
+    table.insert(6, "relaxed_distance_mva", np.abs(table["p_mw"] + 1j * table["q_mvar"] - loose))
+    ring = [outcome.vertex for outcome in outcomes if outcome.vertex]
+    noise = NOISE * methods.exact.engine.check(net).tolerance_mva
+    polygon = ring_geometry(ring, noise) if ring else shapely.Polygon()
+    rows = vertex_rows(net, [methods.exact], ring_points(polygon)[0], ring, Scope())
+    seconds, text = time.perf_counter() - began, proof(methods, outcomes, "rays")
+    if methods.exact.stepping and (doubt := gaps_inside(methods.exact, polygon)):
+        warnings.warn(f"The area of {net.name} is uncertain: {doubt}.", PyflexWarning, stacklevel=3)
+        text += f"; {doubt}"
+    settings = dataclasses.asdict(question.settings) | question._asdict()
+    del settings["settings"], settings["formulation"]
+    return CapabilityArea(
+        network=net,
+        settings=settings | {"search": dataclasses.asdict(question.search)},
+        polygon=polygon,
+        boundary=boundary_table(polygon, rows),
+        start_p_mw=origin.real,
+        start_q_mvar=origin.imag,
+        tolerance_mva=math.nan,
+        proof=f"{text}; the edges between the points were not tested",
+        rays=table.rename_axis("ray"),
+        width_mva=width,
+        seconds=seconds,
+    )
+
+
+def _origin(methods: Methods, choice: str | tuple[float, ...], known: list[Vertex]) -> complex:
+    if not isinstance(choice, str):
+        return complex(*choice)
+    middle = complex(points_of(known).mean())
+    if choice == "centre":
+        return middle
+    problem = dataclasses.replace(
+        methods.relaxed.reach_problem, objective=quantity("losses"), constraints=()
+    )
+    least = methods.relaxed.engine.solve(problem, Batch(1, {}))
+    if not least.solved[0]:
+        raise ArgumentError("The point of least losses was not found. Use origin='centre'.")
+    whole = methods.exact.nearest(least.states[0].interface, starts=outputs(least))
+    return complex((whole if whole.solved[0] else least).states[0].interface[0])
+
+
+def _relaxed_rays(methods: Methods, rays: Batch, known: list[Vertex]) -> Solutions:
+    """The exact physics with real positions, also from each neighbour's answer."""
+    engine, problem = methods.relaxed.engine, methods.relaxed.reach_problem
+    middle = np.tile(outputs_of(known).mean(axis=0), (rays.count, 1))
+    best = engine.solve(problem, rays._replace(starts=middle))
+    for shift in (1, -1):
+        rows = np.flatnonzero(np.roll(best.solved, shift))
+        beside = np.roll(outputs(best), shift, axis=0)[rows]
+        keep_better(
+            best,
+            rows,
+            engine.solve(problem, rays.take(rows)._replace(starts=beside, explore=False)),
+        )
+    return best

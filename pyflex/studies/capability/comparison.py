@@ -1,0 +1,108 @@
+"""How do the methods compare on this network?"""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyflex.engines.settings import Settings, require_choice
+from pyflex.errors import ArgumentError, EngineError, PyflexWarning
+from pyflex.network import Network
+from pyflex.results import CapabilityArea, MethodComparison
+from pyflex.runs.progress import progress_bar
+from pyflex.studies.arguments import one_period
+from pyflex.studies.capability.area import read_question, solve_question
+from pyflex.studies.capability.methods import FORMULATIONS
+from pyflex.studies.capability.penalty import PenaltySearch
+
+
+def compare_methods(
+    net: Network,
+    methods: Sequence[str] | None = None,
+    points: int = 20,
+    *,
+    origin: Any = "least_losses",
+    distance_mva: float | None = None,
+    search: PenaltySearch | None = None,
+    progress: bool | None = None,
+    engine: str = "auto",
+    solver: str | None = None,
+    time_limit_s: float | None = 60.0,
+    verbose: bool = False,
+) -> MethodComparison:
+    """Run `capability_area` by all methods, or by those named, on the same rays.
+
+    A method that cannot take the network gets a note in the table. The default method always runs
+    on the tracker, and `engine` and `solver` apply to the others.
+    """
+    net = one_period(net)
+    names = list(
+        FORMULATIONS if methods is None else [methods] if isinstance(methods, str) else methods
+    )
+    if not names:
+        raise ArgumentError("methods is empty.")
+    for name in names:
+        require_choice(name, FORMULATIONS, "each of methods")
+    settings = Settings(engine, solver=solver, time_limit_s=time_limit_s, verbose=verbose)
+    question = read_question(names[0], points, origin, distance_mva, search, settings)
+    areas: dict[str, CapabilityArea] = {}
+    notes: dict[str, str] = {}
+    with progress_bar("Comparing methods", len(set(names)), progress) as advance:
+        for name in dict.fromkeys(names):
+            own = question._replace(
+                method=name, settings=Settings() if name == "default" else settings
+            )
+            try:
+                with warnings.catch_warnings(record=True) as caught:
+                    warnings.simplefilter("always", PyflexWarning)
+                    areas[name] = found = solve_question(own, net)
+                notes[name] = " ".join(
+                    str(w.message) for w in caught if w.category is PyflexWarning
+                )
+                question = question._replace(origin=(found.start_p_mw, found.start_q_mvar))
+            except EngineError as error:
+                notes[name] = str(error)
+            advance(1)
+    if not areas:
+        raise EngineError(next(iter(notes.values())))
+    return MethodComparison(
+        network=net,
+        settings=dataclasses.asdict(settings) | {"points": points},
+        table=_table(areas).reindex(list(notes)).assign(note=list(notes.values())),
+        areas=areas,
+    )
+
+
+def _table(areas: Mapping[str, CapabilityArea]) -> pd.DataFrame:
+    """The best on a ray is the farthest point on it that any method found."""
+    first = next(iter(areas.values()))
+    origin, turn = (
+        complex(first.start_p_mw, first.start_q_mvar),
+        np.exp(-1j * np.radians(first.rays["angle_deg"])),
+    )
+    points = pd.DataFrame(
+        {name: a.rays["p_mw"] + 1j * a.rays["q_mvar"] for name, a in areas.items()}
+    ).to_numpy()
+    local = (points - origin) * turn.to_numpy()[:, None]
+    reach = local.real
+    # A point beside the ray may get farther along it than any point on it can.
+    merit = reach - 2.0 * first.width_mva * (np.abs(local.imag) > 1e-4 * first.width_mva)
+    best = np.take_along_axis(
+        points, np.nan_to_num(merit, nan=-np.inf).argmax(axis=1)[:, None], axis=1
+    )
+    apart = pd.DataFrame(100.0 * np.abs(points - best) / (first.width_mva or np.nan))
+    sizes = np.array([area.area_mva2 for area in areas.values()])
+    columns = {
+        "seconds": [area.seconds for area in areas.values()],
+        "points": (~np.isnan(reach)).sum(axis=0),
+        "area_mva2": sizes,
+        "area_percent": 100.0 * sizes / (sizes.max() or np.nan),
+        "mean_distance_percent": apart.mean().to_numpy(),
+        "max_distance_percent": apart.max().to_numpy(),
+    }
+    return pd.DataFrame(columns, index=pd.Index(list(areas), name="method", dtype=str))

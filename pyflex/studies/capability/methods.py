@@ -1,0 +1,246 @@
+"""Each method's answer to one ray or one set point, made exact and checked."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pyflex._types import Complexes
+from pyflex.engines.engine import Engine
+from pyflex.engines.expression import Expression, as_expression, parameter, quantity, total
+from pyflex.engines.problem import Batch, Constraint, Problem, Solutions, Status
+from pyflex.engines.search import outputs
+from pyflex.engines.settings import Settings, require_choice
+from pyflex.engines.starts import home_start
+from pyflex.errors import ArgumentError
+from pyflex.network import Network
+from pyflex.network.scale import power_scale
+from pyflex.studies import verdicts
+from pyflex.studies.boundary.vertices import Vertex, vertices_of
+from pyflex.studies.capability.penalty import Penalised, PenaltySearch, least_penalty
+from pyflex.studies.cases import convex_cases
+from pyflex.studies.interface import SQUARED_DISTANCE, Interface, farthest_batch, target_batch
+
+# Each method, and the formulation in which it chooses the positions.
+FORMULATIONS = {
+    "default": "acr",
+    "rectangular": "acr",
+    "branch_flow": "distflow",
+    "convexified": "soc",
+    "two_step": "acr",
+}
+# An answer on its ray that is this share of the relaxed reach short is also sought beside the ray.
+_SHORT = 0.005
+_NOWHERE = complex(math.nan, math.nan)
+
+
+class Outcome(NamedTuple):
+    vertex: Vertex | None  # with whole positions, and confirmed under the exact load model
+    status: str
+    claimed: complex = _NOWHERE  # the method's own point
+    gap: float = math.nan
+    penalty: float = math.nan
+    iterations: int = 1
+    cone_residual: float = math.nan
+    seconds: float = math.nan
+
+
+class Methods:
+    """One method on one network. Problems are built on first use."""
+
+    def __init__(
+        self, net: Network, method: str, settings: Settings, search: PenaltySearch
+    ) -> None:
+        require_choice(method, FORMULATIONS, "method")
+        if method == "default" and (settings.engine != "auto" or settings.solver is not None):
+            raise ArgumentError(
+                "method='default' runs on the tracker, and takes no engine or solver. "
+                "Choose one of the paper's methods, such as 'branch_flow'."
+            )
+        self.method, self._search, self._settings = method, search, settings
+        self._scale = power_scale(net.arrays)
+        # Exact continuous problems need no tree search, and no time limit that is meant for one.
+        plain = Settings("jump" if settings.engine == "jump" else "auto", verbose=settings.verbose)
+        self.exact, *others = convex_cases(net, Engine(plain))
+        if others:
+            raise ArgumentError(
+                "These methods need convex units, and a power-factor limit on both signs of P is "
+                "not. Use pyflex.area, or limit Q with q_mvar or s_mva."
+            )
+        self.relaxed = self.exact.relaxed()
+
+    @cached_property
+    def _own(self) -> Interface:
+        """Left to itself, the tracker would take the rectangular problems too."""
+        if self.method == "default" or (
+            self.method == "two_step" and self._settings.solver is None and self.exact.tracked
+        ):
+            return self.exact
+        engine = "native" if self._settings.engine == "auto" else self._settings.engine
+        chosen = dataclasses.replace(
+            self._settings, engine=engine, formulation=FORMULATIONS[self.method]
+        )
+        return Interface(self.exact.net, Engine(chosen))
+
+    @cached_property
+    def _conic(self) -> Interface:
+        if self.method == "convexified":
+            return self._own
+        relaxed = dataclasses.replace(
+            self._settings, formulation="soc", solver=None, integers="relaxed"
+        )
+        return Interface(self.exact.net, Engine(relaxed))
+
+    @cached_property
+    def _penalised_reach(self) -> Problem:
+        """The paper's (3)."""
+        problem = self._conic.reach_problem
+        return dataclasses.replace(problem, objective=problem.objective + self._penalty_term())
+
+    @cached_property
+    def _penalised_distance(self) -> Problem:
+        """The paper's (4), in terms of a typical flow."""
+        objective = SQUARED_DISTANCE * (1.0 / self._scale) + self._penalty_term()
+        return dataclasses.replace(self._conic.reach_problem, objective=objective, constraints=())
+
+    @cached_property
+    def _within(self) -> Problem:
+        """The paper's SD-F, with (43)."""
+        near = Constraint(SQUARED_DISTANCE, upper=parameter("most"))
+        return dataclasses.replace(
+            self._own.reach_problem, objective=as_expression(0.0), constraints=(near,)
+        )
+
+    def _penalty_term(self) -> Expression:
+        closed = self.exact.net.branches.query("closed")
+        terms = (abs(x) * quantity("current_squared", label) for label, x in closed["x_pu"].items())
+        return parameter("penalty") * total(terms)
+
+    def on_rays(self, rays: Batch, relaxed: Solutions, origin: complex) -> list[Outcome]:
+        """The default method, for all rays at once."""
+        began, points = time.perf_counter(), relaxed.states[0].interface
+        starts = np.where(relaxed.solved[:, None], outputs(relaxed), home_start(self.exact.net))
+        found = self.exact.engine.solve(
+            self.exact.reach_problem, rays._replace(starts=starts, gentle=True)
+        )
+        apart = np.where(found.solved, np.abs(found.states[0].interface - points), np.inf)
+        # With little that is continuous, no setting lands on the ray itself.
+        rows = np.flatnonzero(relaxed.solved & (apart > _SHORT * np.abs(points - origin)))
+        beside = self.exact.nearest(points[rows], starts=starts[rows], explore=True, gentle=True)
+        closer = beside.solved & (
+            np.abs(beside.states[0].interface - points[rows]) < 0.5 * apart[rows]
+        )
+        found.put(rows[closer], beside.take(closer))
+        return _outcomes(found, time.perf_counter() - began)
+
+    def to_set_points(self, targets: Complexes) -> list[Outcome]:
+        """Likewise."""
+        began = time.perf_counter()
+        return _outcomes(self.exact.nearest(targets, explore=True), time.perf_counter() - began)
+
+    def on_ray(self, ray: Batch, penalty: float, distance_mva: float) -> Outcome:
+        """One of the paper's methods, starting its search from `penalty`."""
+        if self.method in ("rectangular", "branch_flow"):
+            return self._timed(lambda: self._exactly(self._own.reach_problem, ray))
+        if self.method == "convexified":
+            return self._timed(lambda: self._convexified(self._penalised_reach, ray, penalty))
+        return self._timed(lambda: self._two_step(ray, penalty, distance_mva))
+
+    def to_set_point(self, target: complex, penalty: float) -> Outcome:
+        batch = target_batch(np.array([target]))
+        if self.method == "convexified":
+            return self._timed(lambda: self._convexified(self._penalised_distance, batch, penalty))
+        return self._timed(lambda: self._exactly(self._own.distance_problem, batch))
+
+    def _timed(self, solve: Callable[[], Outcome]) -> Outcome:
+        began = time.perf_counter()
+        return solve()._replace(seconds=time.perf_counter() - began)
+
+    def _exactly(self, problem: Problem, batch: Batch) -> Outcome:
+        return _outcomes(self._own.engine.solve(problem, batch), 0.0)[0]
+
+    def _algorithm_1(self, problem: Problem, batch: Batch, first: float) -> Penalised[Solutions]:
+        def solve(penalty: float) -> tuple[Solutions, float]:
+            values = {**batch.values, "penalty": np.array([penalty])}
+            found = self._conic.engine.solve(problem, batch._replace(values=values))
+            # A branch without impedance can keep a residual, which the check shows to be harmless.
+            residual = 0.0 if found.exact[0] else found.cone_residual[0] / self._scale**2
+            return found, residual if found.solved[0] else math.nan
+
+        return least_penalty(solve, self._search, first)
+
+    def _convexified(self, problem: Problem, batch: Batch, first: float) -> Outcome:
+        """The model's loads are linearised, so its point moves to the nearest true one."""
+        searched = self._algorithm_1(problem, batch, first)
+        outcome = _searched_outcome(searched)
+        if not searched.exact:
+            return outcome
+        found = searched.answer
+        case = self.exact.at(found.states[0].positions[0].tolist())
+        true = case.nearest(
+            found.states[0].interface, starts=outputs(found), gentle=True, thorough=True
+        )
+        if not true.solved[0]:
+            return outcome._replace(status="inexact")
+        status = "time_limit" if found.stopped[0] else "feasible"
+        return outcome._replace(vertex=vertices_of(true)[0], status=status)
+
+    def _two_step(self, ray: Batch, first: float, distance_mva: float) -> Outcome:
+        """Algorithm 2."""
+        searched = self._algorithm_1(self._penalised_reach, ray, first)
+        outcome = _searched_outcome(searched)
+        if not searched.exact:
+            return outcome
+        target = target_batch(np.array([outcome.claimed]), starts=outputs(searched.answer))
+        if self._own.tracked:
+            found = self._own.engine.solve(
+                self._own.distance_problem, target._replace(explore=True)
+            )
+        else:
+            most = {**target.values, "most": np.array([distance_mva**2])}
+            found = self._own.engine.solve(self._within, target._replace(values=most))
+        if found.status[0] == Status.FAILED:
+            return outcome._replace(status="failed")
+        if not (
+            found.solved[0]
+            and abs(found.states[0].interface[0] - outcome.claimed) <= 1.001 * distance_mva
+        ):
+            return outcome._replace(status="too_far")
+        return outcome._replace(vertex=vertices_of(found)[0], status="feasible")
+
+
+def _outcomes(found: Solutions, seconds: float) -> list[Outcome]:
+    rows = zip(vertices_of(found), verdicts.statuses(found), verdicts.gaps(found), strict=True)
+    each = seconds / max(len(found.status), 1)
+    return [
+        Outcome(vertex, status, vertex.point if vertex else _NOWHERE, gap, seconds=each)
+        for vertex, status, gap in rows
+    ]
+
+
+def _searched_outcome(searched: Penalised[Solutions]) -> Outcome:
+    """What the search itself shows. It holds no confirmed point yet."""
+    found = searched.answer
+    if not found.solved[0]:
+        return Outcome(None, verdicts.statuses(found)[0], iterations=searched.iterations)
+    return Outcome(
+        vertex=None,
+        status="no_penalty",
+        claimed=complex(found.states[0].interface[0]),
+        penalty=searched.penalty,
+        iterations=searched.iterations,
+        cone_residual=float(found.cone_residual[0]),
+    )
+
+
+def ray_batch(origin: complex, directions: Complexes) -> Batch:
+    """The paper's (19) to (21). The objective is the distance along the ray, so any angle works."""
+    local = origin / directions
+    windows = np.column_stack([local.real, np.full(len(local), np.inf), local.imag, local.imag])
+    return farthest_batch(directions, None, windows, directions)
