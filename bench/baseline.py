@@ -2,15 +2,25 @@
 
 import time
 
+import pyflex
 from pyflex.engines.engine import Engine
 from pyflex.engines.native.ipopt import IpoptModel
 from pyflex.engines.settings import Settings
 from pyflex.studies.interface import Interface, target_batch
+from tests.cases import random_points
 
 
 def ipopt_seconds(net, points, *, warm=False):
     problem = Interface(net, Engine(Settings())).cost_problem
     return seconds_a_point(IpoptModel(problem, Settings(), warm=warm), points)
+
+
+def sampled_ipopt_seconds(net, count=12):
+    """A flat-start solve of one period, with taps and banks left out, at points of its area."""
+    net = net.at(0)
+    net = net._replace(devices=net.storage)
+    points = pyflex.sweep(net, points=random_points(pyflex.area(net), 4 * count)).points
+    return ipopt_seconds(net, points.query("feasible").head(count))
 
 
 def seconds_a_point(model, points, rounds=3):

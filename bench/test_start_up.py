@@ -1,26 +1,15 @@
 """Costs that show only in a fresh interpreter."""
 
-import os
-import subprocess
 import sys
-import time
-from pathlib import Path
 
 import pytest
 
 import pyflex
 from bench.baseline import ipopt_seconds
+from bench.fresh import PRINT_PEAK, python
 from tests.cases import study
 
 SWEEP = "import pyflex, tests.cases; pyflex.sweep(tests.cases.study({!r}), {}, store={!r})"
-
-
-def python(code, **environment):
-    """The seconds that the code takes, and what it prints."""
-    began = time.perf_counter()
-    options = {"cwd": Path(__file__).parents[1], "env": os.environ | environment}
-    output = subprocess.check_output([sys.executable, "-c", code], text=True, **options)
-    return time.perf_counter() - began, output
 
 
 def test_import(benchmark, report):
@@ -34,8 +23,7 @@ def test_import(benchmark, report):
 def test_first_and_later_runs(benchmark, report, tmp_path):
     net = study("uk_nop_open")
     code = SWEEP.format("uk_nop_open", 0.05, str(tmp_path / "out.h5"))
-    # Unlike getrusage, this peak is not inherited from the parent process.
-    code += "; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    code += PRINT_PEAK
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     first, first_peak = python(code, **cache)
     later, peak = benchmark.pedantic(python, (code,), cache, rounds=2)

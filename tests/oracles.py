@@ -5,38 +5,79 @@ from scipy.optimize import root
 
 
 class Pandapower:
-    """pandapower's view of a network of plain lines."""
+    """pandapower's view of a network of lines, transformers, banks and exponential loads."""
 
     def __init__(self, net):
         import pandapower as pp
 
         self._run, self._net, self.grid = pp.runpp, net, pp.create_empty_network()
-        buses, lines = net.buses, net.branches.query("closed")
-        assert (lines["ratio"] == 1).all()
-        assert not lines["b_pu"].any()
-        pp.create_buses(self.grid, len(buses), vn_kv=1.0, index=buses.index)
-        pp.create_loads(self.grid, buses.index, buses["p_load_mw"], buses["q_load_mvar"])
+        grid, buses, lines = self.grid, net.buses, net.branches.query("closed")
+        assert not lines["shift_deg"].any()
+        pp.create_buses(grid, len(buses), vn_kv=1.0, index=buses.index)
+        pp.create_loads(grid, buses.index, buses["p_load_mw"], buses["q_load_mvar"])
         for bus in buses.query("reference").itertuples():
-            pp.create_ext_grid(self.grid, bus.Index, vm_pu=bus.v_set_pu)
-        ends, impedance = lines[["from_bus", "to_bus"]].values.T, lines[["r_pu", "x_pu"]].values.T
-        pp.create_lines_from_parameters(self.grid, *ends, 1.0, *impedance, 0.0, 1e9)
-        pp.create_sgens(self.grid, [unit.bus for unit in net.units], 0.0)
+            pp.create_ext_grid(grid, bus.Index, vm_pu=bus.v_set_pu)
+        pp.create_sgens(grid, [unit.bus for unit in net.dispatchable], 0.0)
+        pp.create_loads(grid, net.generators["bus"], *-net.generators[["p_mw", "q_mvar"]].values.T)
+        self._taps = {device.branch: device for device in net.stepped if hasattr(device, "branch")}
+        self._banks = [device for device in net.stepped if hasattr(device, "bus")]
+        for bank in self._banks:
+            pp.create_shunt(grid, bank.bus, -bank.step_mvar, max_step=bank.steps)
+        wound = (lines["ratio"] != 1) | lines.index.isin(list(self._taps))
+        self._lines, self._transformers = lines[~wound], lines[wound]
+        assert not self._transformers["b_pu"].any()
+        ends, (r, x, b) = (
+            self._lines[c].values.T for c in (["from_bus", "to_bus"], ["r_pu", "x_pu", "b_pu"])
+        )
+        pp.create_lines_from_parameters(grid, *ends, 1.0, r, x, b * 1e9 / (100 * np.pi), 1e9)
+        for t in self._transformers.itertuples():
+            size = 100 * np.hypot(t.r_pu, t.x_pu)
+            pp.create_transformer_from_parameters(
+                grid, t.from_bus, t.to_bus, 1, 1, 1, 100 * t.r_pu, size, 0, 0
+            )
+
+    def _solve(self, row):
+        grid, net = self.grid, self._net
+        for device in net.stepped:
+            position = row[f"{device.name}.position"]
+            assert position in range(device.positions[0], device.positions[1] + 1)
+        steps = {b: tap.step * row[f"{tap.name}.position"] for b, tap in self._taps.items()}
+        grid.trafo["vn_hv_kv"] = [
+            t.ratio * (1 + steps.get(t.Index, 0)) for t in self._transformers.itertuples()
+        ]
+        grid.shunt["step"] = [row[f"{bank.name}.position"] for bank in self._banks]
+        # pandapower has no exponential loads, so they are updated until their voltages settle.
+        loads, voltage = net.buses[["p_load_mw", "q_load_mvar"]].to_numpy(), 1.0
+        for _ in range(30):
+            shares = np.reshape(voltage, (-1, 1)) ** np.array(net.load_exponents)
+            grid.load.loc[: len(loads) - 1, ["p_mw", "q_mvar"]] = loads * shares
+            self._run(grid, numba=False, init="flat", tolerance_mva=1e-6, trafo_model="pi")
+            voltage, before = grid.res_bus["vm_pu"][net.buses.index].to_numpy(), voltage
+            if not any(net.load_exponents) or np.abs(voltage - before).max() < 1e-8:
+                return
+        raise AssertionError("the loads did not settle")
 
     def confirm(self, row, *, exchange=True):
         """Assert that a table row's dispatch gives its interface power within every limit."""
         grid, net = self.grid, self._net
         for column in ("p_mw", "q_mvar"):
-            grid.sgen[column] = [row[f"{unit.name}.{column}"] for unit in net.units]
-            low, high = np.transpose([getattr(unit, column) for unit in net.units])
+            grid.sgen[column] = [row[f"{unit.name}.{column}"] for unit in net.dispatchable]
+            low, high = np.transpose([getattr(unit, column) for unit in net.dispatchable])
             assert grid.sgen[column].between(low - 1e-9, high + 1e-9).all()
-        self._run(grid, numba=False, init="flat", tolerance_mva=1e-6)
+        self._solve(row)
         imported = complex(*grid.res_ext_grid[["p_mw", "q_mvar"]].sum())
         assert not exchange or abs(imported - complex(row["p_mw"], row["q_mvar"])) < 1e-5
-        buses, flows = net.buses, grid.res_line
-        assert grid.res_bus["vm_pu"].between(buses.v_min_pu - 1e-6, buses.v_max_pu + 1e-6).all()
-        rating = net.branches.query("closed")["rating_mva"].replace(0.0, np.inf).to_numpy()
-        for end in ("from", "to"):
-            assert (np.hypot(flows[f"p_{end}_mw"], flows[f"q_{end}_mvar"]) <= rating + 1e-5).all()
+        buses, voltage = net.buses, grid.res_bus["vm_pu"][net.buses.index]
+        assert voltage.between(buses.v_min_pu - 1e-6, buses.v_max_pu + 1e-6).all()
+        for branches, flows, ends in (
+            (self._lines, grid.res_line, ("from", "to")),
+            (self._transformers, grid.res_trafo, ("hv", "lv")),
+        ):
+            rating = branches["rating_mva"].replace(0.0, np.inf).to_numpy()
+            for end in ends:
+                assert (
+                    np.hypot(flows[f"p_{end}_mw"], flows[f"q_{end}_mvar"]) <= rating + 1e-5
+                ).all()
         return imported
 
 

@@ -26,6 +26,8 @@ from tests.test_tracker import compare_with_ipopt
         (lambda: TapChanger("d", (1, 2), (0, 2), 0.01, position=3), "not between 0 and 2"),
         (lambda: TapChanger("d", (1, 9), (0, 2), 0.01), "TapChanger 'd': No branch joins"),
         (lambda: [TapChanger(n, (1, 2), (0, 1), 0.01) for n in "cd"], "has tap changer 'c'"),
+        (lambda: TapChanger("d", (1, 2), (0, 2), 0.01, follows="A"), "'A', which is no tap"),
+        (lambda: TapChanger("d", (1, 2), (0, 2), 0.01, follows="d"), "Name one leader"),
         (lambda: CapacitorBank("d", 2, 0, 0.1), "at least one step"),
         (lambda: CapacitorBank("A", 2, 1, 0.1), "CapacitorBank 'A': duplicate name"),
         (lambda: "battery", "A device is a Unit"),
@@ -104,20 +106,6 @@ def test_relaxed_and_fixed_positions():
     assert (relaxed.status, relaxed.feasible) == ("relaxed", False)
     assert relaxed.positions["bank"] == pytest.approx(0.6, abs=1e-5)
     assert (fixed.q_mvar, fixed.positions) == (pytest.approx(-0.1), {"bank": 0})
-
-
-def test_the_reference_extremes():
-    """From Ipopt on each of the 147 settings, in an independent model."""
-    net = study("feeder33").with_load_model(1.1, 3)
-    net = net.add(TapChanger("oltc", (1, 2), (-10, 10), 0.015), CapacitorBank("bank", 30, 6, 0.15))
-    boundary = pyflex.area(net, method="directions", samples=4).boundary
-    extremes = [("p_mw", 1, 1.3677, 6, 6), ("p_mw", -1, 6.3074, -6, 0)]
-    extremes += [("q_mvar", 1, -0.9676, 6, 6), ("q_mvar", -1, 4.8380, -6, 0)]
-    for column, sign, *expected in extremes:
-        row = boundary.loc[(sign * boundary[column]).idxmin()]
-        assert row[[column, "oltc.position", "bank.position"]].tolist() == pytest.approx(
-            expected, abs=0.002
-        )
 
 
 def test_narrow_gaps_show_under_other_keywords_too():

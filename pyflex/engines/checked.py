@@ -57,7 +57,7 @@ class Checked:
         """Round whole positions. A tap on an open branch goes with its gang, or else stays."""
         problem = self._problem
         for states in found.states if problem.integers == "whole" else ():
-            states.positions.round(out=states.positions)
+            states.positions[:] = states.positions.round() + 0.0  # never -0
         for group in self._groups:
             first, place = group[0]
             shared = np.full(

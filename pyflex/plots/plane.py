@@ -21,7 +21,7 @@ def plot_area(area: Area, ax: Axes | None) -> Figure:
     label = sized("Reachable area", area)
     draw_outline(ax, area.polygon, BLUE, fill=0.18, width=1.4, label=label)
     if area.relaxed_polygon is not None:
-        label = "With positions between the whole ones"
+        label = "Relaxed positions"
         draw_outline(ax, area.relaxed_polygon, GREY, fill=0.0, width=0.8, label=label, dashes="--")
     corners = area.boundary[area.boundary["corner"]]
     if len(corners) and area.relaxed_polygon is None:

@@ -81,8 +81,8 @@ class MethodComparison(Result):
     Attributes
     ----------
     table
-        By method: `seconds`, the `points` found, the area, and the mean and largest distance from
-        the best point of any method on each ray, in percent of the area's width.
+        By method: `seconds`, the `points` found, the area, and the mean and largest distance by
+        which it falls short of the best point on each ray, in percent of the area's width.
     areas
         By method, for those that could take the network.
     """

@@ -52,7 +52,10 @@ class GlobalModel(ABC):
                 verdict.stopped,
             )
             if verdict.x is not None:
-                self.compiled.record(found, row, verdict.x, instance)
+                bounds = self.compiled.program.variables
+                self.compiled.record(
+                    found, row, verdict.x.clip(bounds.lower, bounds.upper), instance
+                )
         return self.compiled.finish(found)
 
     def expressions(

@@ -145,7 +145,7 @@ def solve_question(
     relaxed = _relaxed_rays(methods, rays, known)
     distance = question.distance_mva or 0.01 * width
     if question.method == "default":
-        outcomes = methods.on_rays(rays, relaxed, origin)
+        outcomes = methods.on_rays(rays, relaxed, width)
     else:
         firsts = np.zeros(rays.count) if penalties is None else penalties
         alone = rays._replace(explore=not net.stepped)

@@ -93,15 +93,15 @@ def _table(areas: Mapping[str, CapabilityArea]) -> pd.DataFrame:
     # A point beside the ray may get farther along it than any point on it can.
     merit = reach - 2.0 * first.width_mva * (np.abs(local.imag) > 1e-4 * first.width_mva)
     best = np.take_along_axis(
-        points, np.nan_to_num(merit, nan=-np.inf).argmax(axis=1)[:, None], axis=1
+        reach, np.nan_to_num(merit, nan=-np.inf).argmax(axis=1)[:, None], axis=1
     )
-    apart = pd.DataFrame(100.0 * np.abs(points - best) / (first.width_mva or np.nan))
+    apart = pd.DataFrame(100.0 * (best - reach).clip(0.0) / (first.width_mva or np.nan))
     sizes = np.array([area.area_mva2 for area in areas.values()])
     columns = {
         "seconds": [area.seconds for area in areas.values()],
         "points": (~np.isnan(reach)).sum(axis=0),
         "area_mva2": sizes,
-        "area_percent": 100.0 * sizes / (sizes.max() or np.nan),
+        "area_percent": 100.0 * (sizes / (sizes.max() or np.nan)),
         "mean_distance_percent": apart.mean().to_numpy(),
         "max_distance_percent": apart.max().to_numpy(),
     }

@@ -35,8 +35,8 @@ FORMULATIONS = {
     "convexified": "soc",
     "two_step": "acr",
 }
-# An answer on its ray that is this share of the relaxed reach short is also sought beside the ray.
-_SHORT = 0.005
+# Where the ray's own answer is this share of the area's width short, one is also sought beside it.
+_SHORT = 0.01
 _NOWHERE = complex(math.nan, math.nan)
 
 
@@ -122,7 +122,7 @@ class Methods:
         terms = (abs(x) * quantity("current_squared", label) for label, x in closed["x_pu"].items())
         return parameter("penalty") * total(terms)
 
-    def on_rays(self, rays: Batch, relaxed: Solutions, origin: complex) -> list[Outcome]:
+    def on_rays(self, rays: Batch, relaxed: Solutions, width_mva: float) -> list[Outcome]:
         """The default method, for all rays at once."""
         began, points = time.perf_counter(), relaxed.states[0].interface
         starts = np.where(relaxed.solved[:, None], outputs(relaxed), home_start(self.exact.net))
@@ -131,10 +131,10 @@ class Methods:
         )
         apart = np.where(found.solved, np.abs(found.states[0].interface - points), np.inf)
         # With little that is continuous, no setting lands on the ray itself.
-        rows = np.flatnonzero(relaxed.solved & (apart > _SHORT * np.abs(points - origin)))
+        rows = np.flatnonzero(relaxed.solved & (apart > _SHORT * width_mva))
         beside = self.exact.nearest(points[rows], starts=starts[rows], explore=True, gentle=True)
         closer = beside.solved & (
-            np.abs(beside.states[0].interface - points[rows]) < 0.5 * apart[rows]
+            np.abs(beside.states[0].interface - points[rows]) < 0.9 * apart[rows]
         )
         found.put(rows[closer], beside.take(closer))
         return _outcomes(found, time.perf_counter() - began)
