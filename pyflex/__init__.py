@@ -19,12 +19,17 @@ from pyflex.results import (
     AreaSeries,
     BindingLimits,
     CapabilityArea,
+    DailyArea,
+    DayAhead,
     Dispatch,
+    GuaranteedRegions,
     MethodComparison,
     PowerFlow,
     Result,
+    Schedule,
     Security,
     SetpointDistance,
+    StorageComparison,
     Sweep,
     load,
 )
@@ -35,6 +40,9 @@ from pyflex.studies.capability.comparison import compare_methods
 from pyflex.studies.capability.penalty import PenaltySearch
 from pyflex.studies.capability.setpoints import setpoint_distance
 from pyflex.studies.configurations import configurations
+from pyflex.studies.day.day_ahead import compare_storage, day_ahead
+from pyflex.studies.day.regions import guaranteed_regions
+from pyflex.studies.day.schedule import schedule
 from pyflex.studies.dispatch import dispatch
 from pyflex.studies.power_flow import power_flow
 from pyflex.studies.security import security
@@ -48,8 +56,11 @@ __all__ = [
     "CapabilityArea",
     "CapacitorBank",
     "Configuration",
+    "DailyArea",
+    "DayAhead",
     "Dispatch",
     "EngineError",
+    "GuaranteedRegions",
     "InfeasibleError",
     "MethodComparison",
     "Network",
@@ -60,10 +71,12 @@ __all__ = [
     "PyflexWarning",
     "ReadError",
     "Result",
+    "Schedule",
     "Security",
     "SetpointDistance",
     "SolverError",
     "Storage",
+    "StorageComparison",
     "StoreError",
     "Sweep",
     "TapChanger",
@@ -73,12 +86,16 @@ __all__ = [
     "binding_limits",
     "capability_area",
     "compare_methods",
+    "compare_storage",
     "configurations",
+    "day_ahead",
     "dispatch",
+    "guaranteed_regions",
     "load",
     "power_flow",
     "read_network",
     "read_units",
+    "schedule",
     "security",
     "setpoint_distance",
     "sweep",

@@ -143,3 +143,60 @@ def stepped533():
         for k, b in enumerate((15, 33, 103, 227, 245, 510))
     ]
     return net.add(units, taps, banks)
+
+
+def daily_shapes(periods):
+    """The factors on load and on sunshine through one day."""
+    hour = (np.arange(periods) + 0.5) * 24 / periods
+    load = 0.6 + 0.25 * np.exp(-(((hour - 9) / 3) ** 2)) + 0.4 * np.exp(-(((hour - 19) / 3) ** 2))
+    return load, np.sin((hour - 6) * np.pi / 12).clip(0) ** 1.5
+
+
+@cache
+def day141(periods=24):
+    """`case141` with three batteries, four ramped generators and three solar inverters."""
+    net = pyflex.read_network("case141").with_limits(v_pu=(0.94, 1.03))
+    load, sun = daily_shapes(periods)
+    ramp = 0.3 * 24 / periods
+    generators = [
+        pyflex.Unit(
+            f"g{bus}", bus, (0, 1.2), (-0.6, 0.6), p_set_mw=0.6, p_cost=bus, q_cost=10, ramp_mw=ramp
+        )
+        for bus in (32, 52, 80, 130)
+    ]
+    solar = [
+        pyflex.Unit(f"pv{bus}", bus, (0, 1.5), s_mva=1.5, p_set_mw=1.5, p_cost=40)
+        for bus in (59, 95, 141)
+    ]
+    stores = [
+        pyflex.Storage(f"b{bus}", bus, 0.6, 2.4, efficiency=0.95, soc=(0.1, 0.9))
+        for bus in (68, 87, 111)
+    ]
+    shapes = {unit.name: sun for unit in solar}
+    return net.add(generators, solar, stores).with_profiles(load, shapes, hours=24 / periods)
+
+
+@cache
+def day33(periods=6):
+    """A congested day: the evening needs the units to hold the voltage, and noon a rating."""
+    load, sun = daily_shapes(periods)
+    net = pyflex.read_network("case33bw").with_limits(v_pu=(0.94, 1.02), rating_mva={(24, 25): 0.7})
+    net = net.add(
+        pyflex.Unit(
+            "gas",
+            33,
+            (0, 1.2),
+            (-0.5, 0.5),
+            p_set_mw=0.4,
+            p_cost=60,
+            q_cost=5,
+            ramp_mw=(0.25, 0.35),
+        ),
+        pyflex.Unit(
+            "diesel", 14, (0, 0.8), (-0.4, 0.4), p_set_mw=0.2, p_cost=90, q_cost=5, ramp_mw=0.2
+        ),
+        pyflex.Unit("pv", 25, (0, 1.0), s_mva=1.0, p_set_mw=1.0, p_cost=20),
+        pyflex.Storage("east", 18, 0.4, 3.0, efficiency=0.9, soc=(0.1, 0.9)),
+        pyflex.Storage("west", 22, 0.5, 2.0, efficiency=0.95, soc_start=0.3),
+    )
+    return net.with_profiles(load, {"pv": sun}, hours=24 / periods)

@@ -113,3 +113,37 @@ def textbook_flow(net, outputs, start):
         lambda x: (needed(x) / size)[free].view(float), voltage[free].view(float), tol=1e-14
     )
     return voltage, needed(found.x)[~free].sum()
+
+
+class DenseFlows:
+    """Many dispatches at once by a fixed-point iteration, for lines and constant loads."""
+
+    def __init__(self, net):
+        self._net, self._lines = net, net.branches.query("closed")
+        assert not (net.stepped or any(net.load_exponents) or self._lines["b_pu"].any())
+        at = net.buses.index.get_indexer
+        self._ends = [at(self._lines[end]) for end in ("from_bus", "to_bus")]
+        eye = np.eye(len(net.buses))
+        self._incidence = eye[self._ends[0]] - eye[self._ends[1]]
+        self._series = 1 / (self._lines["r_pu"] + 1j * self._lines["x_pu"]).to_numpy()
+        self._places = eye[at([unit.bus for unit in net.dispatchable])]
+
+    def confirm(self, outputs):
+        """Assert every limit for rows of unit outputs, and return their interface powers."""
+        buses, fed = self._net.buses, self._net.buses["reference"].to_numpy()
+        for unit, own in zip(self._net.dispatchable, outputs.T, strict=True):
+            for values, (low, high) in ((own.real, unit.p_mw), (own.imag, unit.q_mvar)):
+                assert low - 1e-6 <= values.min() and values.max() <= high + 1e-6
+            assert np.abs(own).max() <= (unit.s_mva or np.inf) + 1e-5
+        power = outputs @ self._places - (buses["p_load_mw"] + 1j * buses["q_load_mvar"]).to_numpy()
+        y = self._incidence.T * self._series @ self._incidence
+        z, source = np.linalg.inv(y[~fed][:, ~fed]), buses["v_set_pu"][fed].item()
+        voltage = np.full(power.shape, source, dtype=complex)
+        for _ in range(60):
+            voltage[:, ~fed] = source + (power / voltage).conj()[:, ~fed] @ z
+        assert (abs(voltage) >= buses["v_min_pu"].to_numpy() - 2e-6).all()
+        assert (abs(voltage) <= buses["v_max_pu"].to_numpy() + 2e-6).all()
+        current = abs(voltage @ self._incidence.T * self._series)
+        rating = self._lines["rating_mva"].replace(0.0, np.inf).to_numpy()
+        assert all((current * abs(voltage[:, end]) <= rating + 1e-5).all() for end in self._ends)
+        return (voltage * (voltage @ y).conj() - power)[:, fed].sum(axis=1)

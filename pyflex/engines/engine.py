@@ -21,8 +21,11 @@ from pyflex.network import Network
 
 if TYPE_CHECKING:
     from pyflex.engines.tracker.model import TrackerModel
+    from pyflex.engines.tracker.network import TrackedNetwork
 
 Thing = TypeVar("Thing")
+_MOST_FOR_IPOPT = 4000  # buses in all snapshots, beyond which it would take minutes to build
+_LINEAR = {"interface_p", "interface_q", "unit_p", "unit_q", "position", "variable", "cost"}
 
 
 class Engine:
@@ -50,6 +53,8 @@ class Engine:
         """Checked solutions, one for each setting in the batch."""
         if batch.count == 0:
             return Solutions.blank(problem, 0)
+        if self._sequences(problem):
+            return self._solve_in_sequence(problem, batch)
         if not self.tracks(problem):
             return self._general(problem).solve(batch)
         found = self._tracker(problem).solve(batch)
@@ -57,6 +62,33 @@ class Engine:
         if len(rows) and problem.has_integers():
             self._restart(problem, batch, found, rows)
         elif len(rows):
+            found.put(rows, self._general(problem).solve(batch.take(rows)))
+        return found
+
+    def _sequences(self, problem: Problem) -> bool:
+        """Whether it couples many snapshots, in terms that are linear in their controls."""
+        own = self.settings.engine == "auto" and self.settings.solver is None
+        return (
+            own
+            and len(problem.snapshots) > 1
+            and self._once("linear", problem, lambda: _linear(problem))
+        )
+
+    def _solve_in_sequence(self, problem: Problem, batch: Batch) -> Solutions:
+        from pyflex.engines.sequential.model import SequentialModel
+
+        def build() -> Model:
+            moving = problem.integers != "fixed"
+            return self._checked(
+                SequentialModel(problem, lambda net: self._prepared((net,), moving)), problem
+            )
+
+        found = self._once("sequential", problem, build).solve(batch)
+        rows = np.flatnonzero(found.status == Status.FAILED)
+        if (
+            len(rows)
+            and sum(len(net.arrays.bus.shunt) for net in problem.snapshots) <= _MOST_FOR_IPOPT
+        ):
             found.put(rows, self._general(problem).solve(batch.take(rows)))
         return found
 
@@ -91,14 +123,16 @@ class Engine:
         return self._once("tracker", problem, build)
 
     def _bare_tracker(self, problem: Problem) -> TrackerModel:
-        """Problems that share one tuple of snapshots share its preparation."""
         from pyflex.engines.tracker.model import TrackerModel
+
+        return TrackerModel(problem, self._prepared(problem.snapshots, problem.integers != "fixed"))
+
+    def _prepared(self, snapshots: tuple[Network, ...], moving: bool) -> TrackedNetwork:
+        """Problems share it if they have the same network, or the same tuple of several."""
         from pyflex.engines.tracker.network import TrackedNetwork
 
-        snapshots, moving = problem.snapshots, problem.integers != "fixed"
-        kind = "moving" if moving else "fixed"
-        network = self._once(kind, snapshots, lambda: TrackedNetwork(snapshots, moving=moving))
-        return TrackerModel(problem, network)
+        owner, kind = snapshots if snapshots[1:] else snapshots[0], "moving" if moving else "fixed"
+        return self._once(kind, owner, lambda: TrackedNetwork(snapshots, moving=moving))
 
     def _general(self, problem: Problem) -> Model:
         def build() -> Model:
@@ -125,3 +159,14 @@ class Engine:
                 self._built[key] = (owner, build())  # keeping the owner keeps its id unique
             thing: Thing = self._built[key][1]
             return thing
+
+
+def _linear(problem: Problem) -> bool:
+    """Apart from the physics, and from an objective of degree two."""
+    special = problem.common_dispatch or problem.soft_limits or problem.has_integers()
+    return (
+        problem.formulation == "acr"
+        and not special
+        and {quantity.kind for quantity in problem.quantities()} <= _LINEAR
+        and all(len(term.quantities) <= 1 for row in problem.rows for term in row.body.terms)
+    )

@@ -32,12 +32,16 @@ class Scaling:
     def __init__(self, problem: Problem) -> None:
         self._objective = problem.objective
         self._sizes = []
+        known: dict[int, dict[str, float]] = {}
         for net in problem.snapshots:
+            if id(net) in known:
+                self._sizes.append(known[id(net)])
+                continue
             power = power_scale(net.arrays)
             powers = ("interface_p", "interface_q", "unit_p", "unit_q", "charge", "discharge")
             sizes = dict.fromkeys(powers, power)
             sizes |= {"cost": power * _typical_price(net), "losses": 0.1 * power}
-            self._sizes.append(sizes | {"current_squared": power**2})
+            self._sizes.append(known.setdefault(id(net), sizes | {"current_squared": power**2}))
         ones: dict[str, Floats] = defaultdict(lambda: np.ones(1))
         self.constraints = np.array(
             [self._size(row.body, Batch(1, ones))[0] for row in problem.rows]

@@ -21,21 +21,16 @@ _MOST_STACKED = 24
 
 
 def plot_series(series: AreaSeries) -> Figure:
-    figure, _ = draw_series(series.network, series.areas, series.title)
-    add_legend(figure.axes[1], below=True)
-    return figure
-
-
-def draw_series(net: Network, areas: Sequence[Area], title: str) -> tuple[Figure, list[Axes]]:
-    """The stack on the left. Returns the axes of the two bands too."""
+    net, areas = series.network, series.areas
     figure = plt.figure(figsize=(11.0, 5.2), layout="constrained")
     grid = figure.add_gridspec(2, 2, width_ratios=(6, 5))
     _draw_stack(figure.add_subplot(grid[:, 0], projection="3d", elev=18, azim=-58), net, areas)
     bands = [figure.add_subplot(grid[0, 1])]
     bands.append(figure.add_subplot(grid[1, 1], sharex=bands[0]))
     draw_bands(bands, net, areas)
-    figure.suptitle(plain(title))
-    return figure, bands
+    figure.suptitle(plain(series.title))
+    add_legend(bands[0], below=True)
+    return figure
 
 
 def edges(net: Network) -> Floats:
@@ -55,10 +50,7 @@ def draw_bands(axes: Sequence[Axes], net: Network, areas: Sequence[Area]) -> Non
     times, bounds = edges(net), np.array([area.polygon.bounds for area in areas])
     starts = np.array([(area.start_p_mw, area.start_q_mvar) for area in areas])
     for k, (ax, label) in enumerate(zip(axes, (P_LABEL, Q_LABEL), strict=True)):
-        low, high = (np.append(side, side[-1]) for side in (bounds[:, k], bounds[:, k + 2]))
-        ax.fill_between(
-            times, low, high, step="post", color=(BLUE, 0.25), edgecolor=BLUE, label="Reachable"
-        )
+        draw_band(ax, times, bounds[:, k], bounds[:, k + 2], BLUE, "Reachable")
         ax.stairs(
             starts[:, k], times, baseline=None, color=GREY, linestyle="--", label="Starting point"
         )
@@ -66,6 +58,17 @@ def draw_bands(axes: Sequence[Axes], net: Network, areas: Sequence[Area]) -> Non
         ax.grid(linewidth=0.4, alpha=0.5)
     axes[0].tick_params(labelbottom=False)
     axes[1].set_xlabel(time_label(net))
+
+
+def draw_band(
+    ax: Axes, times: Floats, low: Any, high: Any, colour: str, label: str | None = None
+) -> None:
+    at, below, above = (
+        np.repeat(times, 2)[1:-1],
+        np.repeat(np.asarray(low), 2),
+        np.repeat(np.asarray(high), 2),
+    )
+    ax.fill_between(at, below, above, color=(colour, 0.25), edgecolor=colour, label=label)
 
 
 def _draw_stack(ax: Any, net: Network, areas: Sequence[Area]) -> None:
@@ -83,4 +86,5 @@ def _draw_stack(ax: Any, net: Network, areas: Sequence[Area]) -> None:
                         Poly3DCollection([corners], facecolors=[(*shade[:3], 0.12)])
                     )
     ax.set(xlabel=time_label(net), ylabel=P_LABEL, zlabel=Q_LABEL)
+    ax.locator_params(axis="y", nbins=4)
     ax.set_box_aspect((1.9, 1.0, 1.0), zoom=0.98)

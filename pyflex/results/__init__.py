@@ -5,8 +5,11 @@ from pyflex.results.area_series import AreaSeries
 from pyflex.results.base import Result, load
 from pyflex.results.binding_limits import BindingLimits
 from pyflex.results.capability import CapabilityArea, MethodComparison, SetpointDistance
+from pyflex.results.day_ahead import DailyArea, DayAhead, StorageComparison
 from pyflex.results.dispatch import Dispatch
 from pyflex.results.power_flow import PowerFlow
+from pyflex.results.regions import GuaranteedRegions
+from pyflex.results.schedule import Schedule
 from pyflex.results.security import Security
 from pyflex.results.sweep import Sweep
 
@@ -15,12 +18,17 @@ __all__ = [
     "AreaSeries",
     "BindingLimits",
     "CapabilityArea",
+    "DailyArea",
+    "DayAhead",
     "Dispatch",
+    "GuaranteedRegions",
     "MethodComparison",
     "PowerFlow",
     "Result",
+    "Schedule",
     "Security",
     "SetpointDistance",
+    "StorageComparison",
     "Sweep",
     "load",
 ]

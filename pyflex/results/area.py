@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,8 @@ class Area(Result):
         With whole tap and bank positions, the area that positions in between would reach.
     """
 
-    kind, asked = "area", ("configurations",)
+    kind = "area"
+    asked: ClassVar[tuple[str, ...] | None] = ("configurations",)
 
     polygon: Any
     boundary: pd.DataFrame

@@ -22,10 +22,14 @@ def member_name(name: str) -> str:
 
 def write_table(group: h5py.Group, table: pd.DataFrame) -> None:
     index = table.index.name
-    flat = table if index is None else table.reset_index()
+    # A user's device may have the name of the index.
+    key = index
+    while key in table.columns:
+        key += "_"
+    flat = table if index is None else table.reset_index(names=key)
     group.attrs["columns"] = json.dumps(list(flat.columns))
     if index is not None:
-        group.attrs["index"] = index
+        group.attrs["index"], group.attrs["index_name"] = key, index
     for name, column in flat.items():
         values, encoding = _encoded(column)
         packing = {}
@@ -42,7 +46,10 @@ def write_table(group: h5py.Group, table: pd.DataFrame) -> None:
 def read_table(group: h5py.Group) -> pd.DataFrame:
     names = json.loads(group.attrs["columns"])
     table = pd.DataFrame({name: _decoded(group[member_name(name)]) for name in names})
-    return table.set_index(group.attrs["index"]) if "index" in group.attrs else table
+    if "index" not in group.attrs:
+        return table
+    column = group.attrs["index"]
+    return table.set_index(column).rename_axis(group.attrs.get("index_name", column))
 
 
 def _encoded(column: pd.Series) -> tuple[Any, str]:

@@ -63,6 +63,7 @@ class Interface:
         }
         cost = quantity("cost") + paid + scope.switch_cost * _operations(net, scope.switching)
         self.cost_problem = Problem(snapshots, cost, _AT_TARGET, **how)
+        self._p_problem = Problem(snapshots, cost, _AT_TARGET[:1], **how)
         self.distance_problem = Problem(snapshots, SQUARED_DISTANCE, **how)
         self.reach_problem = Problem(snapshots, *_FARTHEST, **how)
         # What is asked when the tracker is not, or when it fails.
@@ -94,6 +95,10 @@ class Interface:
     def cheapest(self, targets: Complexes, **how: Any) -> Solutions:
         """The least-cost dispatch that delivers each target: Churkin et al. (1b), (1o), (1p)."""
         return self.engine.solve(self.cost_problem, target_batch(targets, **how))
+
+    def cheapest_p(self, p_mw: Floats, **how: Any) -> Solutions:
+        """Likewise, with Q free."""
+        return self.engine.solve(self._p_problem, Batch(len(p_mw), {"p": p_mw}, **how))
 
     def nearest(self, targets: Complexes, **how: Any) -> Solutions:
         """The reachable point closest to each target."""

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyflex._types import Floats, Ints
-from pyflex.engines.expression import Expression, Quantity
-from pyflex.engines.problem import Batch, Problem
+from pyflex.engines.expression import Expression, Monomial, Quantity
+from pyflex.engines.problem import Batch, Constraint, Problem
 from pyflex.engines.tracker import layout
 from pyflex.engines.tracker.jit import Records
 
@@ -45,9 +45,38 @@ def trackable(problem: Problem) -> bool:
         and not problem.soft_limits
         and products(problem.objective) <= {(), (_COST,), (_P,), (_Q,), (_P, _P), (_Q, _Q)}
         and square(_P) == square(_Q)
-        and len(problem.constraints) <= layout.BANDS
-        and all(products(row.body) <= {(_P,), (_Q,)} for row in problem.constraints)
+        and len(bands := [row for row in problem.constraints if not bounded_unit(row)])
+        <= layout.BANDS
+        and all(products(row.body) <= {(_P,), (_Q,)} for row in bands)
+        and (len(bands) == len(problem.constraints) or not problem.has_integers())
     )
+
+
+def bounded_unit(row: Constraint) -> str:
+    """The name of the unit, if the constraint only bounds its P."""
+    (monomial, factor), *others = row.body.terms.items() or [(Monomial(), 0.0)]
+    if others or factor != 1.0 or monomial.parameters or len(monomial.quantities) != 1:
+        return ""
+    kind, name, snapshot = monomial.quantities[0]
+    return name if (kind, snapshot) == ("unit_p", 0) else ""
+
+
+def marshal_controls(
+    problem: Problem, batch: Batch, usual: Records, power_scale: float
+) -> Records | None:
+    """Each goal's controls, if the problem narrows any."""
+    if not (rows := [row for row in problem.constraints if bounded_unit(row)]):
+        return None
+    controls, names = (
+        np.tile(usual, (batch.count, 1)),
+        [unit.name for unit in problem.snapshots[0].dispatchable],
+    )
+    for row in rows:
+        own = controls[:, 2 * names.index(bounded_unit(row))]
+        own["lower"], own["upper"] = np.clip(
+            row.bounds(batch.values, batch.count) / power_scale, own["lower"], own["upper"]
+        )
+    return controls
 
 
 def marshal_goals(problem: Problem, batch: Batch, power_scale: float, cost_scale: float) -> Goals:
@@ -70,7 +99,7 @@ def marshal_goals(problem: Problem, batch: Batch, power_scale: float, cost_scale
     bands = np.zeros((batch.count, layout.BANDS), dtype=layout.BAND)
     bands["lower"], bands["upper"] = -np.inf, np.inf
     lengths = np.ones(bands.shape)
-    for r, constraint in enumerate(problem.constraints):
+    for r, constraint in enumerate(row for row in problem.constraints if not bounded_unit(row)):
         p, q = coefficients(constraint.body, (_P,), (_Q,))
         length = lengths[:, r] = np.where((p == 0.0) & (q == 0.0), 1.0, np.hypot(p, q))
         bands["direction"][:, r] = (p + 1j * q) / length

@@ -79,6 +79,14 @@ def add_gradient(
 
 
 @kernel
+def add_turn(limit: Record, terms: Records, x: Complexes, weight: float, out: Complexes) -> float:
+    """Add the gradient of the angle of b, and return that angle."""
+    length, unit = _polar(limit.offset + _combination(limit, terms, x))
+    _spread(limit, terms, 0j, 1j * unit * (weight / length), out)
+    return math.atan2(unit.imag, unit.real)
+
+
+@kernel
 def add_curvature(
     limit: Record, terms: Records, x: Complexes, dx: Complexes, weight: float, out: Complexes
 ) -> None:

@@ -8,7 +8,7 @@ from pyflex._types import Complexes, Ints
 from pyflex.engines.neighbours import nearest_settings
 from pyflex.engines.problem import Batch, Problem, Solutions, Status
 from pyflex.engines.tracker import layout
-from pyflex.engines.tracker.goals import Goals, marshal_goals
+from pyflex.engines.tracker.goals import Goals, bounded_unit, marshal_controls, marshal_goals
 from pyflex.engines.tracker.jit import Records, compilation_notice
 from pyflex.engines.tracker.layout import Run
 from pyflex.engines.tracker.network import TrackedNetwork
@@ -65,14 +65,21 @@ class TrackerModel:
         network = self.network
         goals = marshal_goals(self.problem, batch, network.circuit.scale, network.prices)
         given = np.empty((0, 0), complex) if batch.starts is None else batch.starts
-        return goals, solve_goals(network, goals, network.starts(given), nearest_settings(batch))
+        controls = marshal_controls(
+            self.problem, batch, network.grid.controls, network.circuit.scale
+        )
+        return goals, solve_goals(
+            network, goals, network.starts(given), nearest_settings(batch), controls
+        )
 
     def solutions(self, goals: Goals, run: Run) -> Solutions:
-        status, bands = run.outcomes["status"], len(self.problem.constraints)
+        status, rows = run.outcomes["status"], self.problem.constraints
+        bands = np.flatnonzero([not bounded_unit(row) for row in rows])
         found = Solutions.blank(self.problem, len(status), self.network.states(run.x))
         found.status[:], found.iterations[:] = status, run.outcomes["iterations"]
         found.tracked[:] = status != Status.FAILED
         solved = found.solved
         factors = goals.worth[solved, None] / goals.lengths[solved]
-        found.prices[solved] = -(run.watch["price"][solved, : layout.BANDS] * factors)[:, :bands]
+        prices = -run.watch["price"][solved, : layout.BANDS] * factors
+        found.prices[np.ix_(solved, bands)] = prices[:, : len(bands)]
         return found

@@ -69,7 +69,7 @@ def solve_goal(
         if correction > _NEAR_PU**2:
             adrift += 1
             if adrift % _ADRIFT:
-                _move(point, correction)
+                move_point(point, correction)
             else:
                 _retreat(point, len(matrix.right))
                 radius = min(radius, max(0.3 * last_move, _SMALL_MOVE))
@@ -79,7 +79,7 @@ def solve_goal(
         if goal.gentle and last_move == math.inf:
             # Learn what binds at the start, or the first step may leave its branch.
             if correction > _EXACT_PU**2:
-                _move(point, correction)
+                move_point(point, correction)
                 continue
             watch.include_close(grid, point, counts)
         if watch.extend(grid, point, counts, last_move == math.inf):
@@ -93,7 +93,7 @@ def solve_goal(
             return
         steady = _take_prices(point, qp)
         move, turn = _set_step(point, qp)
-        if _move(point, flow.propagate(matrix, grid, point)):
+        if move_point(point, flow.propagate(matrix, grid, point)):
             _land(point, qp)
             # New multipliers mean new curvature, which one more iteration must confirm.
             settled = move < min(_SMALL_MOVE, 0.99 * radius) and (steady or small)
@@ -158,7 +158,7 @@ def _set_step(point: Point, qp: Quadratic) -> tuple[float, float]:
 
 
 @kernel
-def _move(point: Point, squared_change: float) -> bool:
+def move_point(point: Point, squared_change: float) -> bool:
     """Add `point.forward` to x, shortened if it is too bold. Returns whether all of it was."""
     share = 1.0 if squared_change <= _LARGEST_PU**2 else _LARGEST_PU / math.sqrt(squared_change)
     for k in range(len(point.x)):

@@ -1,0 +1,93 @@
+"""A run of similar linear programs on HiGHS, each starting from the basis of the one before."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+import scipy
+
+from pyflex._types import Floats, Ints
+
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "solver": "simplex",
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-7,
+    "small_matrix_value": 1e-11,
+}
+
+
+class Program(NamedTuple):
+    """Minimise cost · x within bounds on x and on matrix · x.
+
+    The names say which rows and columns are the same as in the program before.
+    """
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    matrix: scipy.sparse.csc_array
+    row_lower: Floats
+    row_upper: Floats
+    column_names: Ints
+    row_names: Ints
+
+
+class Optimum(NamedTuple):
+    x: Floats
+    duals: Floats
+
+
+class Infeasible(Exception):
+    """No x meets the rows."""
+
+
+class LinearPrograms:
+    def __init__(self) -> None:
+        self._highs = highspy.Highs()
+        for name, value in _OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        self._columns: dict[int, Any] = {}
+        self._rows: dict[int, Any] = {}
+
+    def solve(self, program: Program) -> Optimum | None:
+        """None if HiGHS gives no verdict."""
+        highs, matrix = self._highs, program.matrix
+        for warm in (True, False)[not self._rows :]:
+            sizes = (matrix.shape[1], matrix.shape[0], matrix.nnz)
+            bounds = (program.lower, program.upper, program.row_lower, program.row_upper)
+            entries = (matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
+            continuous = np.zeros(matrix.shape[1], dtype=np.int32)
+            by_column, minimise = (
+                int(highspy.MatrixFormat.kColwise),
+                int(highspy.ObjSense.kMinimize),
+            )
+            highs.passModel(
+                *sizes, by_column, minimise, 0.0, program.cost, *bounds, *entries, continuous
+            )
+            if warm:
+                highs.setBasis(self._basis(program))
+            highs.run()
+            if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                basis, solution = highs.getBasis(), highs.getSolution()
+                self._columns = dict(
+                    zip(program.column_names.tolist(), basis.col_status, strict=True)
+                )
+                self._rows = dict(zip(program.row_names.tolist(), basis.row_status, strict=True))
+                return Optimum(np.array(solution.col_value), np.array(solution.row_dual))
+        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+            raise Infeasible
+        return None
+
+    def _basis(self, program: Program) -> Any:
+        basis, status = highspy.HighsBasis(), highspy.HighsBasisStatus
+        basis.col_status = [
+            self._columns.get(name, status.kLower) for name in program.column_names.tolist()
+        ]
+        basis.row_status = [
+            self._rows.get(name, status.kBasic) for name in program.row_names.tolist()
+        ]
+        return basis

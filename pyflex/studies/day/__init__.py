@@ -1,0 +1,1 @@
+"""Studies that couple the periods of a day. ``docs/over-time.md`` describes them."""

@@ -1,0 +1,78 @@
+"""Why no path through the day was found."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pyflex.checks import report
+from pyflex.engines.engine import Engine
+from pyflex.engines.problem import Solutions, Status
+from pyflex.errors import InfeasibleError, PyflexError, SolverError
+from pyflex.studies.boundary.support import support_points
+from pyflex.studies.day.horizon import Builder, Horizon
+from pyflex.studies.diagnosis import explain_failure
+from pyflex.studies.interface import Interface
+from pyflex.studies.power_flow import flow_state
+from pyflex.studies.scope import Scope
+
+
+def explain_day(builder: Builder, engine: Engine, found: Solutions) -> PyflexError:
+    """A period that fails on its own comes first, then a ramp that does, then all together."""
+    horizon = builder.horizon
+    integers = "fixed" if horizon.max_tap_moves is None else "relaxed"
+    for s, nets in enumerate(horizon.snapshots):
+        for t, net in enumerate(nets):
+            if not support_points(Interface(net, engine, integers=integers), 1):
+                error = explain_failure(net, engine.settings, Scope())
+                error.args = (f"In {_when(horizon, s, t)}: {error}",)
+                return error
+    if fault := _ramp_fault(horizon):
+        return InfeasibleError(fault)
+    if found.status[0] != Status.INFEASIBLE:
+        return SolverError(
+            f"The solver found no path through the periods of {horizon.net.name}, which does not "
+            "show that there is none."
+        )
+    causes = ["ramp limits"] * bool(horizon.ramps) + ["stored energy"] * bool(horizon.net.storage)
+    causes += ["whole positions within max_tap_moves"] * (horizon.max_tap_moves is not None)
+    causes += ["one exchange for all scenarios"] * (len(horizon.scenarios) > 1)
+    text = (
+        f"Each period of {horizon.net.name} is feasible alone, but no path was found that also "
+        f"keeps to {' and '.join(causes)}."
+    )
+    for s, t in np.ndindex(len(horizon.scenarios), horizon.periods):
+        check, states = engine.check(horizon.snapshots[s][t]), found.states[builder.place(t, s)]
+        state = (
+            flow_state(check, states.unit_power[0], states.positions[0])
+            if np.isfinite(states.controls).all()
+            else None
+        )
+        if state is not None and len(violations := report.violation_table(check, state)):
+            return InfeasibleError(
+                f"{text} In {_when(horizon, s, t)} of the last one tried, "
+                f"{report.describe(violations)}.",
+                violations,
+            )
+    return InfeasibleError(text)
+
+
+def _when(horizon: Horizon, scenario: int, period: int) -> str:
+    return f"period {period}" + (f" of {list(horizon.scenarios)[scenario]!r}" if scenario else "")
+
+
+def _ramp_fault(horizon: Horizon) -> str:
+    names = [unit.name for unit in horizon.net.dispatchable]
+    for name, (down, up, start) in horizon.ramps.items():
+        low, high = (-math.inf, math.inf) if math.isnan(start) else (start, start)
+        for t, net in enumerate(horizon.snapshots[0]):
+            least, most = (side[0, names.index(name)] for side in net.arrays.unit.box())
+            low, high = max(low - down, least), min(high + up, most)
+            if low > high + 1e-9 * horizon.scale:
+                return (
+                    f"Unit {name!r} cannot ramp to its range of {least:g} to {most:g} MW by "
+                    f"period {t}, and misses it by {low - high:.3g} MW. Check its set point, or "
+                    "give start_mw."
+                )
+    return ""

@@ -1,0 +1,64 @@
+"""Each period on its own, which can afford to look for the best of its local optima."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyflex._types import Complexes
+from pyflex.engines.engine import Engine
+from pyflex.engines.expression import parameter, quantity
+from pyflex.engines.problem import Constraint, Solutions
+from pyflex.engines.search import outputs
+from pyflex.engines.starts import home_start
+from pyflex.studies.day.horizon import Horizon
+from pyflex.studies.day.tables import stacked
+from pyflex.studies.interface import Interface, farthest_batch
+
+
+class Periods:
+    """A coupled solve stays near its start, so it begins and ends with these."""
+
+    def __init__(self, horizon: Horizon, engine: Engine) -> None:
+        integers = "fixed" if horizon.max_tap_moves is None else "relaxed"
+        self.cases = [
+            Interface(net, engine, integers=integers) for nets in horizon.snapshots for net in nets
+        ]
+        self._alone = len(horizon.scenarios) == 1 and integers == "fixed" and self.cases[0].tracked
+        names = [unit.name for unit in horizon.net.dispatchable]
+        self._tied = {
+            name: k
+            for k, name in enumerate(names)
+            if name in horizon.ramps or k >= len(horizon.net.units)
+        }
+        held = tuple(
+            Constraint(quantity("unit_p", name), *[parameter(f"held {name}")] * 2)
+            for name in self._tied
+        )
+        self._holding = [
+            dataclasses.replace(case.reach_problem, constraints=held) for case in self.cases
+        ]
+
+    def starts(self, directions: Complexes) -> Complexes:
+        """(directions, snapshots, controls)."""
+        found = []
+        for case in self.cases:
+            home = np.tile(home_start(case.net), (len(directions), 1))
+            own = case.farthest(directions, home, explore=case.tracked)
+            found.append(np.where(own.solved[:, None], outputs(own), home))
+        return np.stack(found, axis=1)
+
+    def improve(self, directions: Complexes, days: Sequence[Solutions]) -> None:
+        """Solve each period of each day again, with the outputs that couple the periods held."""
+        if not (self._alone and days):
+            return
+        for t, (case, problem) in enumerate(zip(self.cases, self._holding, strict=True)):
+            old = stacked([day.states[t] for day in days])
+            batch = farthest_batch(directions, old.controls, gentle=True)
+            held = {f"held {name}": old.unit_power[:, k].real for name, k in self._tied.items()}
+            new = case.engine.solve(problem, batch._replace(values={**batch.values, **held}))
+            gains = ((new.states[0].interface - old.interface) / directions).real
+            for row in np.flatnonzero(new.solved & (gains > 0.0)).tolist():
+                days[row].states[t].put([0], new.states[0].take([row]))
