@@ -120,7 +120,9 @@ class DenseFlows:
 
     def __init__(self, net):
         self._net, self._lines = net, net.branches.query("closed")
-        assert not (net.stepped or any(net.load_exponents) or self._lines["b_pu"].any())
+        assert not (net.stepped)
+        assert not (any(net.load_exponents))
+        assert not (self._lines["b_pu"].any())
         at = net.buses.index.get_indexer
         self._ends = [at(self._lines[end]) for end in ("from_bus", "to_bus")]
         eye = np.eye(len(net.buses))
@@ -133,7 +135,8 @@ class DenseFlows:
         buses, fed = self._net.buses, self._net.buses["reference"].to_numpy()
         for unit, own in zip(self._net.dispatchable, outputs.T, strict=True):
             for values, (low, high) in ((own.real, unit.p_mw), (own.imag, unit.q_mvar)):
-                assert low - 1e-6 <= values.min() and values.max() <= high + 1e-6
+                assert low - 1e-6 <= values.min()
+                assert values.max() <= high + 1e-6
             assert np.abs(own).max() <= (unit.s_mva or np.inf) + 1e-5
         power = outputs @ self._places - (buses["p_load_mw"] + 1j * buses["q_load_mvar"]).to_numpy()
         y = self._incidence.T * self._series @ self._incidence

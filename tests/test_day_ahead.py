@@ -1,5 +1,6 @@
 """Daily areas and schedules: Kryonidis et al."""
 
+import contextlib
 import itertools
 from functools import cache
 
@@ -60,7 +61,8 @@ def test_an_inverter_gives_what_its_output_leaves():
 def test_fixed_lies_in_coupled_and_coupled_in_independent():
     shapes = [compared().days[name].daily.polygon for name in ("fixed", "coupled", "independent")]
     for inner, outer in itertools.pairwise(shapes):
-        assert inner.difference(outer).area < 2e-3 * inner.area and inner.area < 0.98 * outer.area
+        assert inner.difference(outer).area < 2e-3 * inner.area
+        assert inner.area < 0.98 * outer.area
 
 
 @pytest.mark.parametrize("storage", ["coupled", "fixed"])
@@ -69,7 +71,8 @@ def test_every_daily_optimum_is_a_true_path(storage):
     net, day = day33(), compared().days[storage]
     for _, rows in day.points.groupby("vertex"):
         soc = keeps_ramps_and_stores(net, outputs(rows, net))
-        assert soc is not None and rows["east.soc"].tolist() == pytest.approx(soc["east"])
+        assert soc is not None
+        assert rows["east.soc"].tolist() == pytest.approx(soc["east"])
     for t, rows in day.points.groupby("period"):
         power = outputs(rows, net) + 1j * outputs(rows, net, "q_mvar")
         exchange = DenseFlows(net.at(t).with_hours(0)).confirm(power.to_numpy())
@@ -83,7 +86,8 @@ def test_every_daily_optimum_is_a_true_path(storage):
     assert day.daily.boundary["p_mwh"].tolist() == pytest.approx(
         energy[day.daily.boundary["vertex"]].tolist()
     )
-    assert "no path guarantee" in day.proof and "without a path guarantee" in repr(day)
+    assert "no path guarantee" in day.proof
+    assert "without a path guarantee" in repr(day)
 
 
 def test_a_given_pattern_and_a_cyclic_store():
@@ -106,13 +110,14 @@ def test_scenarios_shrink_the_daily_area():
 def test_taps_against_every_schedule():
     net = two_buses(Unit("g", 2, (0, 1.5), (-0.1, 0.1)), load=1 + 0.3j, v_pu=(0.97, 1.01))
     net = net.add(TapChanger("tap", (1, 2), (-2, 2), 0.01)).with_profiles([0.2, 1.2, 0.4])
-    most = {
-        (t, k): pyflex.area(net.at(t).with_positions({"tap": k}), integers="fixed").p_range_mw[1]
-        for t, k in itertools.product(range(3), range(-2, 1))
-    }
+    most = dict.fromkeys(itertools.product(range(3), range(-2, 3)), -np.inf)
+    for t, k in most:
+        with contextlib.suppress(pyflex.InfeasibleError):
+            fixed = net.at(t).with_positions({"tap": k})
+            most[t, k] = pyflex.area(fixed, integers="fixed").p_range_mw[1]
     for moves in (0, 1, 3):
         day = pyflex.day_ahead(net, vertices=4, max_tap_moves=moves)
-        plans = itertools.product(range(-2, 1), repeat=3)
+        plans = itertools.product(range(-2, 3), repeat=3)
         best = max(
             sum(most[each] for each in enumerate(plan))
             for plan in plans
@@ -154,7 +159,8 @@ def test_a_schedule_meets_mixes_of_daily_optima(objective):
         own = points[points["vertex"] == vertex].set_index("period")[["p_mw", "q_mvar"]]
         wanted = 0.7 * own + 0.3 * points.groupby("period")[["p_mw", "q_mvar"]].mean()
         plan = pyflex.schedule(net, wanted["p_mw"], wanted["q_mvar"], objective=objective)
-        assert plan.feasible and plan.exchange["distance_mva"].max() < 2e-5
+        assert plan.feasible
+        assert plan.exchange["distance_mva"].max() < 2e-5
     confirm(net, plan)
 
 
@@ -171,14 +177,16 @@ def test_an_impossible_profile_names_its_first_failure(failing):
 def test_the_nearest_profile_may_give_way_before_the_first_failure():
     net = two_buses(Unit("g", 2, (0, 2), ramp_mw=0.5), z=LOSSLESS).with_profiles([1] * 5)
     plan = pyflex.schedule(net, [0, 0, -2, -2, -2])
-    assert plan.first_failure == 2 and "period 2 fails" in repr(plan)
+    assert plan.first_failure == 2
+    assert "period 2 fails" in repr(plan)
     assert plan.exchange["distance_mva"].sum() == pytest.approx(2.0, abs=1e-4)
     assert plan.exchange["distance_mva"].iloc[1] > 0.4
 
 
 def test_a_store_cannot_burn_energy_by_going_both_ways():
     plan = pyflex.schedule(battery_day([1, 1], efficiency=0.8, soc_start=1), [1.1, 1.1], [0, 0])
-    assert plan.first_failure == 0 and plan.soc["b"].max() <= 1 + 1e-6
+    assert plan.first_failure == 0
+    assert plan.soc["b"].max() <= 1 + 1e-6
 
 
 def test_a_day_without_a_path_is_explained():

@@ -76,7 +76,8 @@ def deliver_paths(net, regions, count):
     plans = []
     for path in random_paths(regions, count):
         plan = regions.follow(path.real, path.imag)
-        assert plan.feasible and keeps_ramps_and_stores(net, plan.p_mw) is not None
+        assert plan.feasible
+        assert keeps_ramps_and_stores(net, plan.p_mw) is not None
         plans.append((path, plan))
     for t in range(len(regions)):
         outputs = [plan.p_mw.iloc[t] + 1j * plan.q_mvar.iloc[t] for _, plan in plans]
@@ -120,7 +121,8 @@ def test_a_period_is_decided_without_the_later_ones():
     first, second = random_paths(regions, 2, seed=1)
     second[:3] = first[:3]
     plans = [regions.follow(path.real, path.imag) for path in (first, second, first[:3])]
-    assert plans[0].p_mw[:3].equals(plans[1].p_mw[:3]) and plans[2].p_mw.equals(plans[0].p_mw[:3])
+    assert plans[0].p_mw[:3].equals(plans[1].p_mw[:3])
+    assert plans[2].p_mw.equals(plans[0].p_mw[:3])
 
 
 def test_a_request_outside_spoils_no_later_period():
@@ -132,7 +134,8 @@ def test_a_request_outside_spoils_no_later_period():
     assert (plan.exchange["distance_mva"] < 1e-4).tolist() == [True, True, False, True, True, True]
     confirm(day33(), plan)
     free = regions.follow(regions.table[["p_min_mw", "p_max_mw"]].mean(axis=1))
-    assert free.feasible and free.exchange["requested_q_mvar"].isna().all()
+    assert free.feasible
+    assert free.exchange["requested_q_mvar"].isna().all()
 
 
 def test_an_edge_that_leaves_a_bent_area_is_cut_back():
@@ -181,7 +184,8 @@ def test_regions_hold_in_every_scenario():
     for path in random_paths(regions, 15):
         came = rng.choice(list(nets), 6)
         plan = regions.follow(path.real, path.imag, scenario=came)
-        assert plan.feasible and keeps_ramps_and_stores(net, plan.p_mw) is not None
+        assert plan.feasible
+        assert keeps_ramps_and_stores(net, plan.p_mw) is not None
         for t, row in enumerate(rows(plan)):
             outputs = (plan.p_mw + 1j * plan.q_mvar).to_numpy()[t : t + 1]
             (exchange,) = DenseFlows(nets[came[t]].at(t).with_hours(0)).confirm(outputs)
@@ -193,7 +197,8 @@ def test_taps_keep_to_their_moves(moves):
     net = small_day(TapChanger("tap", (1, 2), (-3, 3), 0.01), CapacitorBank("bank", 2, 2, 0.1))
     regions = pyflex.guaranteed_regions(net, max_tap_moves=moves)
     steps = np.abs(np.diff(regions.positions, axis=0, prepend=0)).sum(axis=0)
-    assert steps.max() <= moves and steps.any() == (moves > 0)
+    assert steps.max() <= moves
+    assert steps.any() == (moves > 0)
     assert total(regions) >= total(pyflex.guaranteed_regions(net)) * (1 - 1e-3)
     for path in random_paths(regions, 2):
         plan = regions.follow(path.real, path.imag)
@@ -207,7 +212,8 @@ def test_a_cyclic_store_returns_on_every_path():
     regions = pyflex.guaranteed_regions(net)
     for path in random_paths(regions, 5):
         plan = regions.follow(path.real, path.imag)
-        assert plan.feasible and keeps_ramps_and_stores(net, plan.p_mw) is not None
+        assert plan.feasible
+        assert keeps_ramps_and_stores(net, plan.p_mw) is not None
 
 
 @on_ipopt
@@ -232,7 +238,8 @@ def test_stored_regions_can_be_followed(tmp_path):
     loaded = pyflex.load(tmp_path / "r.h5")
     path = np.array([corners(area)[0] for area in regions])
     plan = loaded.follow(path.real, path.imag, scenario="scenario 1")
-    assert loaded == regions and plan.feasible
+    assert loaded == regions
+    assert plan.feasible
     assert plan.p_mw.index.tolist() == loaded.p_max_mw.index.tolist() == times.tolist()
 
 
