@@ -35,3 +35,11 @@ def test_the_whole_area(benchmark, report, name, make):
     report(
         f"{name} with devices: % of the relaxed area", share, "", f"{benchmark.stats['min']:.1f} s"
     )
+
+
+def test_the_methods_of_the_paper(benchmark, report):
+    options = {"time_limit_s": 15.0}
+    table = benchmark.pedantic(pyflex.compare_methods, (stepped_feeder(),), options, rounds=1).table
+    for name, row in table.iterrows():
+        detail = f"{row.seconds:.3g} s, {row.points} points, {row.area_mva2:.4g} MVA²"
+        report(f"{name}: most short, % of the width", row.max_distance_percent, "<= 1", detail)

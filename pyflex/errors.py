@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -53,6 +55,14 @@ class StoreError(PyflexError):
 
 class PyflexWarning(UserWarning):
     """A result is incomplete, and says so too."""
+
+
+def warn(message: str) -> None:
+    """A `PyflexWarning` that points at the first caller outside pyflex."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "pyflex":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PyflexWarning, stacklevel=level)
 
 
 def suggestion(word: object, choices: Iterable[object]) -> str:

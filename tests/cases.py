@@ -12,6 +12,7 @@ import pyflex
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 UK_FILE = "networks/Distribution_Network_Semi_Urban_UK.m"
+LOSSLESS = 1e-6j
 UK_OPEN = {
     "uk_nop_closed": [],
     "uk_nop_open": [(28, 10)],
@@ -200,3 +201,11 @@ def day33(periods=6):
         pyflex.Storage("west", 22, 0.5, 2.0, efficiency=0.95, soc_start=0.3),
     )
     return net.with_profiles(load, {"pv": sun}, hours=24 / periods)
+
+
+def small_day(*more):
+    units = pyflex.Unit("gas", 2, (0, 1), (-0.5, 0.5), p_set_mw=0.5, p_cost=50, ramp_mw=(0.2, 0.3))
+    net = two_buses(units, load=1 + 0.3j, v_pu=(0.955, 1.02))
+    return net.add(pyflex.Storage("b", 2, 0.4, 1.0, efficiency=0.9), *more).with_profiles(
+        [0.6, 1, 0.8]
+    )

@@ -160,3 +160,26 @@ def test_the_papers_methods_on_the_reference_network():
         stepped_feeder(), ["default", "branch_flow", "convexified"], 4
     ).table
     assert (table["max_distance_percent"] < [0.01, 0.01, 1.0]).all()
+
+
+def test_rays_that_lead_outward_end_at_the_base_point():
+    """Here the point of least losses lies just outside the model with linearised loads."""
+    net = ring().add(small().stepped[0], CapacitorBank("c", 5, 2, 0.2)).with_load_model(1.1, 3)
+    area = pyflex.capability_area(net.with_profiles([1.3]).at(0), "two_step", 4)
+    assert area.rays["status"].tolist() == ["feasible"] * 4
+
+
+@pytest.mark.parametrize("method", ["default", "two_step"])
+def test_an_infeasible_period_is_empty(method, tmp_path):
+    with pytest.warns(pyflex.PyflexWarning) as caught:
+        series = pyflex.capability_area(small().with_profiles([9, 1]), method, 4)
+    assert any("empty in period 0" in str(each.message) for each in caught)
+    assert [area.polygon.is_empty for area in series] == [True, False]
+    assert pyflex.load(series.save(tmp_path / "day.h5")) == series
+    series.plot().canvas.draw()
+    series[0].plot().canvas.draw()
+
+
+def test_methods_must_be_names():
+    with pytest.raises(pyflex.ArgumentError, match="by name, not 20"):
+        pyflex.compare_methods(ring(), 20)

@@ -44,6 +44,14 @@ def test_sweep_options_reach_the_study(run):
     assert run(f"{line} --overwrite") == 0
 
 
+def test_switches_give_configurations(run, tmp_path):
+    line = "sweep case33bw --units units.csv -o out.h5 --step 0.2 --switch 7-8 --switch 21-8"
+    assert run(f"{line} --radial --switch-cost 3") == 0
+    result = pyflex.load("out.h5")
+    assert (len(result.areas), result.settings["switch_cost"]) == (2, 3)
+    assert list(tmp_path.glob("*.png"))
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -52,6 +60,7 @@ def test_sweep_options_reach_the_study(run):
         ("case33bw --units far.csv", "far.csv: Unit 'A': There is no bus 99"),
         ("case33bw", "no flexible units"),
         ("case33bw --units units.csv --open 7-8", "cut off"),
+        ("case33bw --units units.csv --radial", "--switch"),
         ("case33bw --units units.csv --step -1", "above zero"),
         ("case33bw --units units.csv --decimal x", "decimal"),
         ("case33bw --units units.csv --v-pu 0.99 1.01", "breaks its v_min limit"),

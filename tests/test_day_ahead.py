@@ -14,11 +14,10 @@ from hypothesis import strategies as st
 import pyflex
 from pyflex import Storage, TapChanger, Unit
 from pyflex.studies.day.rounding import whole_positions
-from tests.cases import daily_shapes, day33, two_buses
+from tests.cases import LOSSLESS, daily_shapes, day33, small_day, two_buses
 from tests.day_checks import confirm, keeps_ramps_and_stores
 from tests.oracles import DenseFlows, Pandapower
 from tests.routes import on_ipopt
-from tests.test_regions import LOSSLESS, small_day
 
 
 @cache

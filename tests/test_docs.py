@@ -3,9 +3,12 @@
 import re
 import runpy
 import shutil
+import warnings
 from pathlib import Path
 
 import pytest
+
+import pyflex
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -32,6 +35,14 @@ def test_the_overview_picture(monkeypatch):
     monkeypatch.setattr("sys.argv", ["overview.py"])
     runpy.run_path("examples/overview.py")
     assert Path("overview.png").stat().st_size > 10_000
+
+
+def test_the_reconfiguration_example(monkeypatch):
+    monkeypatch.setattr("sys.argv", ["reconfiguration.py", "--step", "0.2"])
+    with warnings.catch_warnings(action="ignore", category=pyflex.PyflexWarning):
+        result = runpy.run_path("examples/reconfiguration.py")["result"]
+    assert 0 < result.secure_area.area_mva2 < result.union_area.area_mva2
+    assert len(list(Path("reconfiguration").glob("*.png"))) == 10
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -3,7 +3,7 @@ import pytest
 
 import pyflex
 from pyflex import Unit
-from tests.cases import study, two_buses
+from tests.cases import small_day, study, two_buses
 
 
 def test_the_area_shows_its_starting_point():
@@ -49,3 +49,22 @@ def test_every_result_of_an_odd_network_can_be_drawn(tmp_path, units):
 def test_an_unknown_format_is_explained(tmp_path):
     with pytest.raises(pyflex.ArgumentError, match="cannot save"):
         pyflex.power_flow(two_buses()).plot(tmp_path / "figure.nope")
+
+
+@pytest.mark.parametrize(
+    "net",
+    [
+        small_day(),
+        small_day().at(1),
+        two_buses(Unit("$a^$", 2, (0, 1), ramp_mw=0.5)).with_profiles([1, 1]),
+    ],
+)
+def test_every_result_over_time_is_drawn_and_stored(tmp_path, net):
+    regions, compared = pyflex.guaranteed_regions(net), pyflex.compare_storage(net, vertices=4)
+    day, plan = compared.days["coupled"], pyflex.schedule(net, [9] * len(regions))
+    for k, result in enumerate([regions, compared, day, day.daily, day.hourly, plan]):
+        result.plot().canvas.draw()
+        assert pyflex.load(result.save(tmp_path / f"{k}.h5")) == result
+    regions.plot_envelopes().canvas.draw()
+    drawn = {patch.get_label(): patch for patch in plan.plot(areas=regions).axes[0].patches}
+    assert drawn["Delivered"].get_data().values.tolist() == plan.exchange["p_mw"].tolist()

@@ -1,5 +1,7 @@
 """Profiles, and the areas and sweeps of each period."""
 
+from datetime import timedelta
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,11 +114,26 @@ def test_a_period_without_a_feasible_dispatch_is_empty():
         ({"load": [1, 1, 1], "times": SPRING, "hours": 0.5}, "by its time stamps"),
         ({"load": [1, 1, 1], "times": SPRING[::-1]}, "must rise"),
         ({"load": [1, 1], "times": [1, 2]}, "time stamps"),
+        ({"load": [1, 1], "times": ["2999-01-01", "2999-01-02"]}, "time"),
+        ({"load": pd.Series([1, 1], pd.to_timedelta([0, 15], "min"))}, "time spans"),
+        ({"load": pd.to_timedelta([1, 2], "h")}, "sequence of numbers"),
+        (
+            {"load": pd.Series([1, 2]), "units": {"A": pd.Series([1, 2], [1, 0])}},
+            "different orders",
+        ),
     ],
 )
 def test_faulty_profiles(given, message):
     with pytest.raises(pyflex.NetworkError, match=message):
         ring().with_profiles(**given)
+
+
+@pytest.mark.parametrize(
+    "span", [pd.Timedelta("15min"), np.timedelta64(15, "m"), timedelta(minutes=15)]
+)
+def test_hours_may_be_time_spans(span):
+    for hours in (span, [span] * 2, np.array([span] * 2), pd.Series([span] * 2)):
+        assert ring().with_profiles([1, 1], hours=hours).periods["hours"].tolist() == [0.25] * 2
 
 
 def test_a_study_of_one_period_asks_which():

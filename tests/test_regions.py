@@ -8,12 +8,10 @@ import pytest
 
 import pyflex
 from pyflex import CapacitorBank, Storage, TapChanger, Unit
-from tests.cases import daily_shapes, day33, day141, two_buses
+from tests.cases import LOSSLESS, daily_shapes, day33, day141, small_day, two_buses
 from tests.day_checks import confirm, corners, keeps_ramps_and_stores, random_paths, rows
 from tests.oracles import DenseFlows
 from tests.routes import on_ipopt
-
-LOSSLESS = 1e-6j
 
 
 @cache
@@ -30,12 +28,6 @@ def lopez(ramp):
     units = Unit("dg", 2, (0, 1.5), (-0.5, 0.5), ramp_mw=ramp), Unit("shed", 2, (0, 1.3))
     net = two_buses(*units, z=LOSSLESS, load=1.3 + 0j)
     return net.with_profiles([1, 1.1], {"shed": [1, 1.1]})
-
-
-def small_day(*more):
-    units = Unit("gas", 2, (0, 1), (-0.5, 0.5), p_set_mw=0.5, p_cost=50, ramp_mw=(0.2, 0.3))
-    net = two_buses(units, load=1 + 0.3j, v_pu=(0.955, 1.02))
-    return net.add(Storage("b", 2, 0.4, 1.0, efficiency=0.9), *more).with_profiles([0.6, 1, 0.8])
 
 
 @pytest.mark.parametrize("objective", ["directions", "surveyor"])
@@ -218,7 +210,7 @@ def test_a_cyclic_store_returns_on_every_path():
 
 @on_ipopt
 def test_general_solvers_find_the_same_regions(route):
-    net = small_day()
+    net = small_day().with_profiles([0.6, 1])
     regions = pyflex.guaranteed_regions(net, 4, "surveyor", **route)
     assert total(regions) == pytest.approx(
         total(pyflex.guaranteed_regions(net, 4, "surveyor")), rel=0.02

@@ -1,5 +1,6 @@
 """The default search for whole positions, against enumeration, SCIP and pandapower."""
 
+import contextlib
 import itertools
 from functools import cache
 
@@ -9,7 +10,7 @@ import shapely
 
 import pyflex
 from pyflex import CapacitorBank, TapChanger, Unit
-from tests.cases import croatian, random_points, ring, stepped533, stepped_feeder, two_buses
+from tests.cases import croatian, random_points, ring, stepped533, stepped_feeder, study, two_buses
 from tests.oracles import Pandapower
 from tests.random_networks import random_network
 from tests.routes import on_every_solver
@@ -188,3 +189,25 @@ def test_a_large_network():
     area = pyflex.capability_area(stepped533())
     assert area.rays["relaxed_distance_mva"].max() < 0.01 * area.width_mva
     Pandapower(stepped533()).confirm(area.rays.iloc[0])
+
+
+def test_taps_that_drive_a_current_round_a_loop():
+    """The relaxation's optimum is on another branch than the best whole setting."""
+    units = [Unit(f"u{b}", b, (-0.3, 0.3), (-0.3, 0.3), p_cost=20 + b, q_cost=5) for b in (17, 12)]
+    taps = [TapChanger(name, name, (-2, 2), 0.02) for name in ("5-9", "9-6")]
+    net = study("uk_nop_closed").with_units(units).add(taps).with_load_model(1.1, 3)
+    point, costs = (3.4065, 1.7369), []
+    for setting in itertools.product(range(-2, 3), repeat=2):
+        fixed = net.with_positions(dict(zip(("5-9", "9-6"), setting, strict=True)))
+        with contextlib.suppress(pyflex.InfeasibleError):
+            found = pyflex.dispatch(fixed, *point, integers="fixed")
+            costs += [found.cost] * found.feasible
+    assert pyflex.dispatch(net, *point).cost == pytest.approx(min(costs), rel=1e-4)
+
+
+def test_an_area_that_stops_at_the_most_settings_warns(monkeypatch):
+    monkeypatch.setattr("pyflex.studies.boundary.cover.MOST_TRACED", 6)
+    net = two_buses(load=1 + 0.5j).add(CapacitorBank("bank", 2, 12, 0.05))
+    with pytest.warns(pyflex.PyflexWarning, match="6 of many settings") as caught:
+        assert "6 points" in repr(pyflex.area(net))
+    assert caught[0].filename == __file__

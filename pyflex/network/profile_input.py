@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Iterator, Mapping
+from datetime import timedelta
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +34,7 @@ def read_profiles(
             if element in columns.setdefault(key, {}):
                 raise NetworkError(f"The profile {what} is given twice.")
             columns[key][element] = _numbers(values, what)
+    hours = _in_hours(hours)
     if not (hours is None or isinstance(hours, Real)):
         named["hours"], hours = hours, _numbers(hours, "hours")
     stamps = _times(times, named)
@@ -48,6 +51,15 @@ def read_profiles(
         periods["time"] = stamps
     _require_valid_devices(net, columns)
     return Profiles(periods, {key: pd.DataFrame(table) for key, table in columns.items()})
+
+
+def _in_hours(given: Any) -> Any:
+    """Time spans as numbers. Anything else is left as it is."""
+    if isinstance(given, timedelta | np.timedelta64):
+        return pd.Timedelta(given) / pd.Timedelta(hours=1)
+    if pd.api.types.is_list_like(given) and pd.api.types.infer_dtype(given).startswith("timedelta"):
+        return pd.to_timedelta(given) / pd.Timedelta(hours=1)
+    return given
 
 
 def _columns(key: str, table: Any) -> Iterator[tuple[Any, Any]]:
@@ -78,7 +90,7 @@ def _element(net: Network, key: str, name: Any) -> Any:
 
 def _numbers(values: Any, what: str) -> Floats:
     try:
-        if np.iscomplexobj(values) or isinstance(values, str):
+        if np.asarray(values).dtype.kind in "cmM" or isinstance(values, str):
             raise TypeError
         numbers = np.array(values, dtype=float)
     except (TypeError, ValueError):
@@ -107,6 +119,7 @@ def _times(times: Any, named: Mapping[str, Any]) -> pd.DatetimeIndex | None:
         what: i.to_timestamp() if isinstance(i, pd.PeriodIndex) else i
         for what, i in indexes.items()
     }
+    _require_aligned(indexes)
     found = {what: index for what, index in indexes.items() if isinstance(index, pd.DatetimeIndex)}
     if times is not None:
         try:
@@ -127,7 +140,26 @@ def _times(times: Any, named: Mapping[str, Any]) -> pd.DatetimeIndex | None:
             f"The time stamps of {first} must rise, but period {late.argmax()} has "
             f"{stamps[late.argmax()]}. If the clocks change, give them a time zone."
         )
-    return _storable(stamps.as_unit("ns"))
+    try:
+        return _storable(stamps.as_unit("ns"))
+    except pd.errors.OutOfBoundsDatetime:
+        raise NetworkError(f"The time stamps of {first} must lie between 1678 and 2261.") from None
+
+
+def _require_aligned(indexes: Mapping[str, Any]) -> None:
+    """Profiles are read by position, so labels that say something else are refused."""
+    labelled = {}
+    for what, index in indexes.items():
+        if isinstance(index, pd.TimedeltaIndex):
+            raise NetworkError(
+                f"The profile {what} is indexed by time spans. Add a start time to its index, or "
+                "give its values with hours=."
+            )
+        if isinstance(index, pd.Index) and not isinstance(index, pd.DatetimeIndex):
+            labelled[what] = index
+    for (first, one), (what, other) in itertools.pairwise(labelled.items()):
+        if not one.equals(other) and set(one) == set(other):
+            raise NetworkError(f"{first} and {what} list the same periods in different orders.")
 
 
 def _storable(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:

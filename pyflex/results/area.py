@@ -97,14 +97,15 @@ class Area(Result):
 
     def __repr__(self) -> str:
         if self.polygon.is_empty:
-            return f"<Area {self.title}: empty>"
+            return f"<{type(self).__name__} {self.title}: empty>"
         size = f"{self.area_mva2:.5g} MVA²"
         if self.area_mva2 == 0.0:
             size = "a line" if self.polygon.length else "a point"
         if (pieces := shapely.get_num_geometries(self.polygon)) > 1:
-            size += f" in {pieces} pieces"
+            lone = {"a line": f"{pieces} lines", "a point": f"{pieces} points"}
+            size = lone.get(size, f"{size} in {pieces} pieces")
         p_min, q_min, p_max, q_max = self.polygon.bounds
         return (
-            f"<Area {self.title}: {size}, P {p_min:.5g} to {p_max:.5g} MW, "
+            f"<{type(self).__name__} {self.title}: {size}, P {p_min:.5g} to {p_max:.5g} MW, "
             f"Q {q_min:.5g} to {q_max:.5g} MVAr, {len(self.boundary)} vertices>"
         )

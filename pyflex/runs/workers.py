@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from pyflex.engines.interruption import listen_to
-from pyflex.errors import PyflexWarning
+from pyflex.errors import PyflexWarning, warn
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -68,7 +68,7 @@ def _in_processes(
     processes = Parallel(workers, backend="loky", return_as="generator", max_nbytes=None)
     for answer, messages in processes(delayed(_with_warnings)(solve, task) for task in tasks):
         for message in messages:
-            warnings.warn(message, stacklevel=2)
+            warn(str(message))
         yield answer
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from typing import Any
 import h5py
 
 from pyflex._version import __version__
-from pyflex.errors import PyflexWarning, StoreError
+from pyflex.errors import StoreError, warn
 from pyflex.network import Network
 from pyflex.results import Result
 from pyflex.results.base import FilePath
@@ -37,11 +36,9 @@ def save(result: Result, path: FilePath, *, overwrite: bool = False) -> Path:
         if stored is None or not stored.answers_same(result):
             raise _occupied(target) from None
         if stored != result:
-            warnings.warn(
+            warn(
                 f"{target} holds this study with other figures, as from another release of pyflex, "
-                "and was left as it is. Replace it with overwrite=True.",
-                PyflexWarning,
-                stacklevel=3,
+                "and was left as it is. Replace it with overwrite=True."
             )
     except OSError as error:
         raise StoreError(f"{target}: cannot write the result: {error.strerror or error}.") from None

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,7 +15,13 @@ from pyflex.engines.engine import Engine
 from pyflex.engines.expression import quantity, total
 from pyflex.engines.problem import EXACT, Batch, Problem, Solutions, Status
 from pyflex.engines.settings import Settings
-from pyflex.errors import ArgumentError, InfeasibleError, PyflexError, PyflexWarning, SolverError
+from pyflex.errors import (
+    ArgumentError,
+    InfeasibleError,
+    PyflexError,
+    SolverError,
+    warn,
+)
 from pyflex.network import Network
 from pyflex.network.state import States
 from pyflex.studies.cases import MOST_SETTINGS, best_of, convex_cases, each_setting
@@ -53,7 +58,7 @@ def explain_failure(net: Network, settings: Settings, scope: Scope) -> PyflexErr
     when += ", with the switches as they stand" if scope.switching else ""
     return InfeasibleError(
         f"No dispatch was found that keeps {net.name} within its limits{_within(scope)}. {when}, "
-        f"{report.describe(violations)}. Add units, or change the limits.",
+        f"{report.describe(violations).removesuffix('.')}. Add units, or change the limits.",
         violations,
     )
 
@@ -131,9 +136,7 @@ def warn_of_collapse(net: Network, states: States) -> None:
     magnitude = np.abs(states.voltage)
     if magnitude.min() < _COLLAPSING_PU:
         bus = net.buses.index[magnitude.min(axis=0).argmin()]
-        warnings.warn(
+        warn(
             f"The result takes bus {bus} of {net.name} down to {magnitude.min():.2f} p.u., where "
-            "it may be past voltage collapse. Set voltage limits with with_limits(v_pu=...).",
-            PyflexWarning,
-            stacklevel=3,
+            "it may be past voltage collapse. Set voltage limits with with_limits(v_pu=...)."
         )

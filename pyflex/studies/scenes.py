@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from typing import NamedTuple
 
 from pyflex.engines.settings import Settings
-from pyflex.errors import ArgumentError, EngineError, PyflexWarning, listing
+from pyflex.errors import ArgumentError, EngineError, PyflexError, listing, warn
 from pyflex.network import Configuration, Network
 from pyflex.network.configuration import BASE
 from pyflex.results import Area, AreaSeries
@@ -94,14 +93,14 @@ def over_time(net: Network, areas: Sequence[Area]) -> Area | AreaSeries:
 
 
 def warn_of_empty(net: Network, traced: Sequence[tuple[Scene, Traced]]) -> None:
-    """If all areas are empty, raise the first one's failure."""
     failures = {str(scene): one.failure for scene, one in traced if one.failure is not None}
+    report_empty(net, failures, len(traced))
+
+
+def report_empty(net: Network, failures: Mapping[str, PyflexError], count: int) -> None:
+    """Warn of them. If all `count` areas are empty, raise the first one's failure."""
     first = next(iter(failures.values()), None)
-    if first is not None and len(failures) == len(traced):
+    if first is not None and len(failures) == count:
         raise first
     if failures:
-        warnings.warn(
-            f"The area of {net.name} is empty in {listing(failures, 4)}. {first}",
-            PyflexWarning,
-            stacklevel=3,
-        )
+        warn(f"The area of {net.name} is empty in {listing(failures, 4)}. {first}")

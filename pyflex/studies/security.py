@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pyflex.engines.settings import Settings, require_choice
-from pyflex.errors import ArgumentError, PyflexWarning, listing
+from pyflex.errors import ArgumentError, listing, warn
 from pyflex.network import Configuration, Network
 from pyflex.network.configuration import BASE
 from pyflex.network.values import BranchName
@@ -196,14 +195,12 @@ def _listed(outages: list[Outage]) -> pd.DataFrame:
 
 def _warn_of_doubts(net: Network, traced: Mapping[str, Traced], held: Traced | None) -> None:
     if broken := [name for name, one in traced.items() if one.failure and not one.undecided]:
-        warnings.warn(
+        warn(
             f"After the loss of {listing(broken)}, {net.name} cannot be kept within its limits. "
-            "The secure areas leave these out; see unrestorable.",
-            PyflexWarning,
-            stacklevel=3,
+            "The secure areas leave these out; see unrestorable."
         )
     names = [repr(name) for name, one in traced.items() if one.undecided]
     names += ["the preventive area"] if held is not None and held.undecided else []
     if names:
         message = f"The solver gave no verdict on {listing(names)} of {net.name}."
-        warnings.warn(message, PyflexWarning, stacklevel=3)
+        warn(message)

@@ -5,13 +5,12 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import time
-import warnings
 from typing import Any
 
 import pandas as pd
 
 from pyflex.engines.settings import Settings, require_positive
-from pyflex.errors import ArgumentError, PyflexWarning
+from pyflex.errors import ArgumentError, warn
 from pyflex.network import Configuration, Network
 from pyflex.network.configuration import BASE
 from pyflex.results import Sweep
@@ -157,9 +156,9 @@ def _warn_of_gaps(result: Sweep) -> None:
     points, name = result.points, result.network.name
     if failed := int((points["status"] == "failed").sum()):
         message = f"The solver failed at {failed:,} points of {name}; see the status column."
-        warnings.warn(message, PyflexWarning, stacklevel=3)
+        warn(message)
     elif "step_mva" in result.settings and points["cost"].isna().all():
         message = (
             f"No point of the grid lies in {result.union_area!r}. Use a finer step or points=."
         )
-        warnings.warn(message, PyflexWarning, stacklevel=3)
+        warn(message)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ import shapely
 from pyflex._types import Complexes
 from pyflex.engines.engine import Engine
 from pyflex.engines.settings import Settings, require_choice, require_positive
-from pyflex.errors import ArgumentError, InfeasibleError, PyflexError, PyflexWarning
+from pyflex.errors import ArgumentError, InfeasibleError, PyflexError, warn
 from pyflex.network import Network
 from pyflex.results import Area
 from pyflex.studies import verdicts
@@ -94,9 +93,9 @@ def trace_area(net: Network, settings: Settings, scope: Scope, how: Method) -> T
     outline = merge(outlines) if outlines else Outline(shapely.Polygon(), [], 0.0)
 
     proof = f"each vertex is {verdicts.proof(parts[0], scope)}; {_PROOFS[how.method]}"
-    proof += _coverage(outline)
+    proof += _coverage(net, outline)
     for doubt in _doubts(parts[0], outline) if outlines else ():
-        warnings.warn(f"The area of {net.name} is uncertain: {doubt}.", PyflexWarning, stacklevel=3)
+        warn(f"The area of {net.name} is uncertain: {doubt}.")
         proof += f"; {doubt}"
     points: Complexes = ring_points(outline.geometry)[0]
     rows = vertex_rows(net, parts, points, outline.vertices, scope)
@@ -131,11 +130,11 @@ def _doubts(case: Interface, outline: Outline) -> list[str]:
         doubts.append("narrow gaps between the areas of the configurations may be filled in")
     elif outline.relaxed is not None:
         p_min, q_min, p_max, q_max = outline.relaxed.bounds
-        if outline.missed_mva > max(
-            0.01 * math.hypot(p_max - p_min, q_max - q_min), 3.0 * outline.tolerance_mva
-        ):
+        allowed = 0.0 if outline.capped else 0.01 * math.hypot(p_max - p_min, q_max - q_min)
+        if outline.missed_mva > max(allowed, 3.0 * outline.tolerance_mva):
             doubts.append(
-                f"it shows {len(outline.parts)} of very many settings, and others reach up to "
+                f"it shows {_settings_in(case.net, outline)} of many settings, and others reach "
+                "up to "
                 f"{outline.missed_mva:.3g} MVA outside it; relaxed_polygon shows where"
             )
     elif case.stepping:
@@ -145,11 +144,19 @@ def _doubts(case: Interface, outline: Outline) -> list[str]:
     return doubts
 
 
-def _coverage(outline: Outline) -> str:
+def _settings_in(net: Network, outline: Outline) -> int:
+    """Several convex cases can share a setting."""
+    return len({tuple(own[len(net.dispatchable) :].round()) for _, own in outline.parts})
+
+
+def _coverage(net: Network, outline: Outline) -> str:
     if outline.relaxed is None:
         return ""
     share = outline.geometry.area / (outline.relaxed.area or math.nan)
-    text = f"; it unites the areas at {len(outline.parts)} settings of the taps and banks"
+    text = (
+        f"; it unites what is reached at {_settings_in(net, outline)} settings of the taps and "
+        "banks"
+    )
     return text + (
         f", and is {share:.2%} of the relaxed area, which is no bound" if share > 0 else ""
     )

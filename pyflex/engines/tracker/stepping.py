@@ -6,6 +6,7 @@ kernels get many solves at a time. Nodes are local optima, so the search proves 
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from pyflex.engines.tracker.model import TrackerModel, solve_goals
 
 _WHOLE = 1e-7
 _FEW_SETTINGS = 256  # so few that the search always ends
+_ALL_TRIED, _CORNERS = 32, 8
 _ROUNDS_OF_STEPS, _STEPS_A_ROUND, _ROUNDS_OF_NEIGHBOURS = 12, 3, 4
 
 
@@ -34,6 +36,7 @@ class SteppingModel:
         if batch.starts is not None:
             search.try_settings(np.arange(batch.count), self._relaxed.network.starts(batch.starts))
         cut_short = search.branch()
+        search.try_others()
         search.take_steps()
         search.learn_from(root.neighbours)
         search.explore()
@@ -136,9 +139,30 @@ class _Search:
         failed = self._root.outcomes["status"] == Status.FAILED
         return np.asarray(failed | (self._scores(rows, self._root) < self._threshold(rows)))
 
+    def try_others(self) -> None:
+        """The tree prunes on local optima, which in a loop can be far from the best.
+
+        So the present setting is always tried, and where the batch explores, all or some corners.
+        """
+        network, root = self._network, self._root
+        rows = np.flatnonzero(root.outcomes["status"] == Status.OPTIMAL)
+        present = network.positions(network.cold[None]).round()
+        self.try_settings(rows, root.x[rows], present.repeat(len(rows), axis=0))
+        if (self._highest - self._lowest + 1.0).prod() <= _ALL_TRIED:
+            ranges = map(np.arange, self._lowest, self._highest + 1.0)
+            settings = np.array(list(itertools.product(*ranges)))
+        else:
+            high = np.random.default_rng(0).random((_CORNERS, len(self._lowest))) < 0.5
+            settings = np.unique(np.where(high, self._highest, self._lowest), axis=0)
+        rows = rows[self._goals.goals["explore"][rows]]
+        each = rows.repeat(len(settings))
+        self.try_settings(each, root.x[each], np.tile(settings, (len(rows), 1)))
+
     def take_steps(self) -> None:
         """Move single devices by one position, where their multipliers promise the most."""
-        network, rows = self._network, np.flatnonzero(np.isfinite(self._score) & self.improvable())
+        misled = self._score < self._scores(np.arange(len(self._score)), self._root) - 1e-6
+        network = self._network
+        rows = np.flatnonzero(np.isfinite(self._score) & (self.improvable() | misled))
         for _ in range(_ROUNDS_OF_STEPS):
             positions = network.positions(self.best.x[rows]).round()
             slopes = self.best.slopes[rows, network.stepped] * network.sizes

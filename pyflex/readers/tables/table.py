@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from pyflex.errors import PyflexWarning, ReadError, listing
+from pyflex.errors import ReadError, listing, warn
 from pyflex.readers.decoding import legible
 from pyflex.readers.files import excerpt, fault
 from pyflex.readers.tables.headings import Heading, Headings, squashed
@@ -95,7 +94,7 @@ def _places(path: Path, header: Row, headings: Headings) -> list[_Place]:
         message = (
             f"{path}: these columns are ignored: {others}. A # before a heading silences this."
         )
-        warnings.warn(message, PyflexWarning, stacklevel=5)  # at the caller of the public reader
+        warn(message)
     return list(places.values())
 
 

@@ -44,7 +44,9 @@ def cover(case: Interface, tolerance: float) -> Outline | None:
         return None
     parts = tuple((outline.geometry, outline.vertices[0].output) for outline in covering.outlines)
     outline = merge(covering.outlines)
-    return outline._replace(relaxed=relaxed.geometry, parts=parts, missed_mva=covering.missed())
+    return outline._replace(
+        relaxed=relaxed.geometry, parts=parts, missed_mva=covering.missed(), capped=covering.capped
+    )
 
 
 def gaps_inside(case: Interface, shape: Any) -> str:
@@ -100,7 +102,7 @@ class _Covering:
         found = self._case.nearest(places, starts=outputs_of([known[k] for k in closest]))
         self._reached += filter(None, vertices_of(found))
         enough, added, idle = self._tolerance * self._relaxed.geometry.area, 0.0, 0
-        while idle < _IDLE and len(self._traced) < MOST_TRACED:
+        while idle < _IDLE and not self.capped:
             distances = self._distances()
             new = [_setting(self._case, v.output) not in self._traced for v in self._reached]
             if not (distances * new).max(initial=0.0) > 2.0 * self._relaxed.tolerance_mva:
@@ -109,7 +111,11 @@ class _Covering:
             gain = self.trace(_setting(self._case, vertex.output))
             added += gain if self._union.area else math.inf  # lines and points have no area to add
             idle = idle + 1 if gain < 0.25 * enough and self._union.area else 0
-        return added > enough and len(self._traced) < MOST_TRACED
+        return added > enough and not self.capped
+
+    @property
+    def capped(self) -> bool:
+        return len(self._traced) >= MOST_TRACED
 
     def missed(self) -> float:
         """How far outside the union a reachable point is known to lie."""

@@ -68,6 +68,7 @@ def merge(outlines: Sequence[Outline]) -> Outline:
         relaxed=shapely.union_all(relaxed) if relaxed else None,
         parts=tuple(part for outline in outlines for part in outline.parts),
         missed_mva=max(outline.missed_mva for outline in outlines),
+        capped=any(outline.capped for outline in outlines),
     )
 
 

@@ -43,6 +43,7 @@ class Outline(NamedTuple):
     relaxed: Any = None
     parts: tuple[tuple[Any, Complexes], ...] = ()
     missed_mva: float = 0.0
+    capped: bool = False  # more settings were worth tracing
 
 
 def vertices_of(found: Solutions) -> list[Vertex | None]:

@@ -6,7 +6,6 @@ import dataclasses
 import functools
 import math
 import time
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from pyflex.engines.expression import quantity
 from pyflex.engines.problem import Batch, Solutions
 from pyflex.engines.search import keep_better, outputs
 from pyflex.engines.settings import Settings, require_positive
-from pyflex.errors import ArgumentError, PyflexWarning
+from pyflex.errors import ArgumentError, InfeasibleError, warn
 from pyflex.network import Network
 from pyflex.results import AreaSeries, CapabilityArea
 from pyflex.runs.workers import run_jobs
@@ -31,6 +30,7 @@ from pyflex.studies.capability.penalty import PenaltySearch
 from pyflex.studies.capability.tables import outcome_table, proof
 from pyflex.studies.diagnosis import explain_failure, require_bounded
 from pyflex.studies.requests import given_points
+from pyflex.studies.scenes import report_empty
 from pyflex.studies.scope import Scope
 
 
@@ -91,15 +91,51 @@ def capability_area(
         return solve_question(question, net)
     nets = [net.at(period) for period in range(len(net.periods))]
     if method in ("convexified", "two_step"):
-        areas = [solve_question(question, nets[0])]
-        for later in nets[1:]:
-            areas.append(
-                solve_question(question, later, areas[-1].rays["penalty"].fillna(0.0).to_numpy())
-            )
+        answers, penalties = [], None
+        for each in nets:
+            answers.append(found := _solve_period(question, each, penalties))
+            if isinstance(found, CapabilityArea):
+                penalties = found.rays["penalty"].fillna(0.0).to_numpy()
     else:
-        areas = list(run_jobs(functools.partial(solve_question, question), nets, cores))
-    text = f"each period stands alone, and in each, {max((a.proof for a in areas), key=len)}"
-    return AreaSeries(network=net, settings=areas[0].settings, areas=tuple(areas), proof=text)
+        answers = list(run_jobs(functools.partial(_solve_period, question), nets, cores))
+    return _series(net, nets, answers)
+
+
+def _solve_period(
+    question: Question, net: Network, penalties: Floats | None = None
+) -> CapabilityArea | InfeasibleError:
+    try:
+        return solve_question(question, net, penalties)
+    except InfeasibleError as error:
+        return error
+
+
+def _series(
+    net: Network, nets: list[Network], answers: list[CapabilityArea | InfeasibleError]
+) -> AreaSeries:
+    """A period without a feasible dispatch has an empty area."""
+    solved = [answer for answer in answers if isinstance(answer, CapabilityArea)]
+    failures = {f"period {t}": a for t, a in enumerate(answers) if isinstance(a, InfeasibleError)}
+    report_empty(net, failures, len(answers))
+    first = solved[0]
+    empty = dataclasses.replace(
+        first,
+        polygon=shapely.Polygon(),
+        boundary=first.boundary[:0],
+        rays=first.rays[:0],
+        start_p_mw=math.nan,
+        start_q_mvar=math.nan,
+        width_mva=0.0,
+        seconds=0.0,
+    )
+    areas = tuple(
+        answer
+        if isinstance(answer, CapabilityArea)
+        else dataclasses.replace(empty, network=own, proof=str(answer))
+        for own, answer in zip(nets, answers, strict=True)
+    )
+    text = f"each period stands alone, and in each, {max((a.proof for a in solved), key=len)}"
+    return AreaSeries(network=net, settings=first.settings, areas=areas, proof=text)
 
 
 def read_question(
@@ -153,6 +189,7 @@ def solve_question(
             methods.on_ray(alone.take(np.array([k])), first, distance)
             for k, first in enumerate(firsts.tolist())
         ]
+        outcomes = methods.at_least(origin, outcomes)
 
     table = outcome_table(methods, outcomes)
     loose = np.where(relaxed.solved, relaxed.states[0].interface, complex(math.nan, math.nan))
@@ -166,7 +203,7 @@ def solve_question(
     rows = vertex_rows(net, [methods.exact], ring_points(polygon)[0], ring, Scope())
     seconds, text = time.perf_counter() - began, proof(methods, outcomes, "rays")
     if methods.exact.stepping and (doubt := gaps_inside(methods.exact, polygon)):
-        warnings.warn(f"The area of {net.name} is uncertain: {doubt}.", PyflexWarning, stacklevel=3)
+        warn(f"The area of {net.name} is uncertain: {doubt}.")
         text += f"; {doubt}"
     settings = dataclasses.asdict(question.settings) | question._asdict()
     del settings["settings"], settings["formulation"]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,11 +41,9 @@ def compare_methods(
     on the tracker, and `engine` and `solver` apply to the others.
     """
     net = one_period(net)
-    names = list(
-        FORMULATIONS if methods is None else [methods] if isinstance(methods, str) else methods
-    )
-    if not names:
-        raise ArgumentError("methods is empty.")
+    chosen = FORMULATIONS if methods is None else [methods] if isinstance(methods, str) else methods
+    if not (isinstance(chosen, Iterable) and (names := list(chosen))):
+        raise ArgumentError(f"methods must list one or more methods by name, not {methods!r}.")
     for name in names:
         require_choice(name, FORMULATIONS, "each of methods")
     settings = Settings(engine, solver=solver, time_limit_s=time_limit_s, verbose=verbose)

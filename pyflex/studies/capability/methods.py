@@ -152,6 +152,19 @@ class Methods:
             return self._timed(lambda: self._convexified(self._penalised_reach, ray, penalty))
         return self._timed(lambda: self._two_step(ray, penalty, distance_mva))
 
+    def at_least(self, origin: complex, outcomes: list[Outcome]) -> list[Outcome]:
+        """A base point on the boundary can lie just outside a method's model, which then finds
+        nothing on the rays that lead outward. Their answer is the base point itself."""
+        if all(outcome.status != "infeasible" for outcome in outcomes):
+            return outcomes
+        (vertex,) = vertices_of(self.exact.nearest(np.array([origin]), explore=True))
+        if vertex is None or abs(vertex.point - origin) > 1e-4 * self._scale:
+            return outcomes
+        return [
+            each._replace(vertex=vertex, status="feasible") if each.status == "infeasible" else each
+            for each in outcomes
+        ]
+
     def to_set_point(self, target: complex, penalty: float) -> Outcome:
         batch = target_batch(np.array([target]))
         if self.method == "convexified":

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyflex.engines.problem import Solutions
-from pyflex.errors import PyflexWarning
+from pyflex.errors import warn
 from pyflex.studies.boundary.vertices import solutions_of
 from pyflex.studies.capability.methods import Methods, Outcome
 from pyflex.studies.outputs import dispatch_columns
@@ -58,6 +57,6 @@ def proof(methods: Methods, outcomes: Sequence[Outcome], noun: str) -> str:
     for status, count in Counter(o.status for o in outcomes if not o.vertex).items():
         fault = f"for {count} of {len(outcomes)} {noun}, {_MEANINGS[status]}"
         name = methods.exact.net.name
-        warnings.warn(f"Method {methods.method!r} on {name}: {fault}.", PyflexWarning, stacklevel=4)
+        warn(f"Method {methods.method!r} on {name}: {fault}.")
         text += f"; {fault}"
     return text

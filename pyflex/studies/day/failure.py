@@ -52,7 +52,7 @@ def explain_day(builder: Builder, engine: Engine, found: Solutions) -> PyflexErr
         if state is not None and len(violations := report.violation_table(check, state)):
             return InfeasibleError(
                 f"{text} In {_when(horizon, s, t)} of the last one tried, "
-                f"{report.describe(violations)}.",
+                f"{report.describe(violations).removesuffix('.')}.",
                 violations,
             )
     return InfeasibleError(text)
