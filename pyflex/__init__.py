@@ -24,11 +24,14 @@ from pyflex.results import (
     Dispatch,
     GuaranteedRegions,
     MethodComparison,
+    ParetoCurve,
     PowerFlow,
+    Reconfiguration,
     Result,
     Schedule,
     Security,
     SetpointDistance,
+    SiteAnalysis,
     StorageComparison,
     Sweep,
     load,
@@ -44,6 +47,9 @@ from pyflex.studies.day.day_ahead import compare_storage, day_ahead
 from pyflex.studies.day.regions import guaranteed_regions
 from pyflex.studies.day.schedule import schedule
 from pyflex.studies.dispatch import dispatch
+from pyflex.studies.hosting.capacity import hosting_capacity, reconfigure
+from pyflex.studies.hosting.pareto import pareto_curve
+from pyflex.studies.hosting.sites import site_analysis
 from pyflex.studies.power_flow import power_flow
 from pyflex.studies.security import security
 from pyflex.studies.sweep import sweep
@@ -65,15 +71,18 @@ __all__ = [
     "MethodComparison",
     "Network",
     "NetworkError",
+    "ParetoCurve",
     "PenaltySearch",
     "PowerFlow",
     "PyflexError",
     "PyflexWarning",
     "ReadError",
+    "Reconfiguration",
     "Result",
     "Schedule",
     "Security",
     "SetpointDistance",
+    "SiteAnalysis",
     "SolverError",
     "Storage",
     "StorageComparison",
@@ -91,12 +100,16 @@ __all__ = [
     "day_ahead",
     "dispatch",
     "guaranteed_regions",
+    "hosting_capacity",
     "load",
+    "pareto_curve",
     "power_flow",
     "read_network",
     "read_units",
+    "reconfigure",
     "schedule",
     "security",
     "setpoint_distance",
+    "site_analysis",
     "sweep",
 ]

@@ -209,3 +209,30 @@ def small_day(*more):
     return net.add(pyflex.Storage("b", 2, 0.4, 1.0, efficiency=0.9), *more).with_profiles(
         [0.6, 1, 0.8]
     )
+
+
+def generators(buses, s_mva):
+    return [pyflex.Unit(f"g{b}", b, (0, s_mva), s_mva=s_mva, min_power_factor=0.9) for b in buses]
+
+
+@cache
+def hosting33():
+    """The variant of Sou et al. with 600 A."""
+    net = pyflex.read_network("case33bw").with_limits(v_pu=(0.95, 1.05), current_a=346.41)
+    return net.add(generators((25, 33), 8))
+
+
+@cache
+def hosting_large(name):
+    """As many generators as Sou et al. have, spread evenly, since they give no places."""
+    buses, amperes = {
+        "case118zh": (range(9, 118, 12), 600),
+        "case136ma": (range(15, 136, 19), 300),
+    }[name]
+    net = pyflex.read_network(name).with_limits(v_pu=(0.95, 1.05), current_a=amperes)
+    return net.add(generators(buses, 10))
+
+
+@cache
+def sweden():
+    return pyflex.read_network("case533mt_lo").with_limits(ratings="current")

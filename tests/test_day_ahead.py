@@ -224,6 +224,10 @@ def test_general_solvers_find_the_same_day(route):
         (lambda net: pyflex.day_ahead(net, pattern={"b": [0, 0]}), "goes with"),
         (lambda net: pyflex.day_ahead(net, "fixed", pattern={"b": [1, 1]}), "range in period 1"),
         (lambda net: pyflex.day_ahead(net, "fixed", pattern={"c": [0, 0]}), "no storage"),
+        (lambda net: pyflex.compare_storage(net, vertexes=4), "vertices"),
+        (lambda net: pyflex.schedule(net, [[1, 2], [1]]), "sequence of numbers"),
+        (lambda net: pyflex.schedule(net, pd.Series([1, 2], [1, 0])), "out of order"),
+        (lambda net: pyflex.schedule(net, [1e12, 1]), "in MW"),
         (lambda net: pyflex.schedule(net, [1], [0]), "has 2 periods"),
         (lambda net: pyflex.schedule(net, [1, np.nan]), "not finite in period 1"),
     ],
@@ -231,3 +235,18 @@ def test_general_solvers_find_the_same_day(route):
 def test_bad_requests_are_explained(call, message):
     with pytest.raises(pyflex.ArgumentError, match=message):
         call(battery_day([1, 1]))
+
+
+def test_a_pattern_that_breaks_a_limit_is_left_out():
+    net = two_buses(Unit("q", 2, (0, 0), (-0.05, 0.05)), load=1 + 0j, rating_mva=1.0)
+    net = net.add(Storage("b", 2, 0.5, 2)).with_profiles([0.4, -1.3, 0.4])
+    with pytest.warns(pyflex.PyflexWarning, match="fixed pattern"):
+        table = pyflex.compare_storage(net, vertices=4).table
+    assert table["area_mvah2"].isna().tolist() == [False, True, False]
+
+
+def test_a_request_between_whole_positions_is_unreached():
+    net = two_buses(z=LOSSLESS).add(pyflex.CapacitorBank("c", 2, 2, 0.1)).with_profiles([1, 1])
+    plan = pyflex.schedule(net, [0, 0], [-0.1, -0.15], max_tap_moves=2)
+    assert (plan.status, plan.first_failure) == ("unreached", 1)
+    assert pyflex.schedule(two_buses(load=1 + 0j), [0]).status == "infeasible"

@@ -8,7 +8,7 @@ import pytest
 
 import pyflex
 from pyflex import CapacitorBank, Storage, TapChanger, Unit
-from tests.cases import LOSSLESS, daily_shapes, day33, day141, small_day, two_buses
+from tests.cases import LOSSLESS, daily_shapes, day33, day141, small_day, stepped_feeder, two_buses
 from tests.day_checks import confirm, corners, keeps_ramps_and_stores, random_paths, rows
 from tests.oracles import DenseFlows
 from tests.routes import on_ipopt
@@ -187,11 +187,13 @@ def test_regions_hold_in_every_scenario():
 @pytest.mark.parametrize("moves", [0, 2, np.inf])
 def test_taps_keep_to_their_moves(moves):
     net = small_day(TapChanger("tap", (1, 2), (-3, 3), 0.01), CapacitorBank("bank", 2, 2, 0.1))
+    net = net.with_limits(v_pu=(0.99, 1.05))
     regions = pyflex.guaranteed_regions(net, max_tap_moves=moves)
     steps = np.abs(np.diff(regions.positions, axis=0, prepend=0)).sum(axis=0)
     assert steps.max() <= moves
     assert steps.any() == (moves > 0)
-    assert total(regions) >= total(pyflex.guaranteed_regions(net)) * (1 - 1e-3)
+    gain = total(regions) / total(pyflex.guaranteed_regions(net))
+    assert gain > 1.2 if moves else gain == pytest.approx(1, abs=1e-3)
     for path in random_paths(regions, 2):
         plan = regions.follow(path.real, path.imag)
         assert plan.feasible
@@ -240,7 +242,7 @@ def test_stored_regions_can_be_followed(tmp_path):
     [
         ({"vertices": 2}, "vertices"),
         ({"objective": "area"}, "surveyor"),
-        ({"weights": [1, 2]}, "each of 3 periods"),
+        ({"weights": [1, 2]}, "has 3 periods"),
         ({"weights": [0, 0, 0]}, "above zero"),
         ({"start_mw": {"gass": 0}}, "'gas'"),
         ({"start_mw": {"gas": 3}}, "cannot ramp.*period 0"),
@@ -253,3 +255,34 @@ def test_stored_regions_can_be_followed(tmp_path):
 def test_bad_requests_are_explained(options, message):
     with pytest.raises(pyflex.PyflexError, match=message):
         pyflex.guaranteed_regions(small_day(), **options)
+
+
+def test_a_congested_period_starves_no_other():
+    net = two_buses(Unit("g", 2, (0, 1.2), (-0.5, 0.5), ramp_mw=0.3), load=1 + 0j, rating_mva=1.0)
+    sizes = pyflex.guaranteed_regions(net.with_profiles([0.5, 1.57] + [0.5] * 6)).table["area_mva2"]
+    assert sizes[2:].tolist() == pytest.approx([0.3] * 6, abs=0.01)
+
+
+def test_a_store_that_gains_nothing_rests():
+    net = two_buses(Unit("q", 2, (-0.1, 0.1), (-0.1, 0.1)), load=1 + 0j)
+    net = net.add(Storage("b", 2, 0.5, 2, cyclic=True)).with_profiles([0.4, 1, 0.4, 0.7])
+    assert pyflex.guaranteed_regions(net).p_max_mw["b"].abs().max() < 1e-5
+
+
+def test_a_scenario_keeps_its_own_positions():
+    net = small_day(TapChanger("t", (1, 2), (-3, 3), 0.01))
+    other = net.with_profiles([0.6, 1, 0.8], positions={"t": [-1] * 3})
+    regions = pyflex.guaranteed_regions(net, scenarios={"low": other})
+    for path in random_paths(regions, 3):
+        plan = regions.follow(path.real, path.imag, scenario="low")
+        assert plan.feasible
+        assert plan.positions["t"].tolist() == [-1] * 3
+
+
+def test_a_schedule_meets_what_follow_delivers():
+    net = stepped_feeder().add(Storage("b", 18, 0.3, 1)).with_profiles([0.6, 1, 0.8])
+    regions = pyflex.guaranteed_regions(net, max_tap_moves=4)
+    for path in random_paths(regions, 4):
+        plan = pyflex.schedule(net, path.real, path.imag, max_tap_moves=4)
+        assert plan.feasible
+        assert np.abs(np.diff(plan.positions, axis=0, prepend=0)).sum(axis=0).max() <= 4

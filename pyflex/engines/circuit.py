@@ -20,11 +20,11 @@ from pyflex.network.state import States
 from pyflex.network.topology import spanning_forest
 
 # A branch is stiff if a typical flow drops less than this many p.u. across it.
-_STIFF_PU = 1e-5
+STIFF_PU = 1e-5
 
 
 def stiff_branches(arrays: Arrays, scale: float) -> Bools:
-    return np.abs(arrays.branch.impedance) * scale < _STIFF_PU
+    return np.abs(arrays.branch.impedance) * scale < STIFF_PU
 
 
 def flat_voltages(arrays: Arrays) -> Complexes:

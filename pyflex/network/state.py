@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,3 +46,7 @@ class States(NamedTuple):
     def put(self, rows: Any, other: States) -> None:
         for mine, theirs in zip(self, other, strict=True):
             mine[rows] = theirs
+
+
+def stacked(states: Sequence[States]) -> States:
+    return States._make(map(np.concatenate, zip(*states, strict=True)))

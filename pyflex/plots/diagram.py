@@ -34,21 +34,47 @@ def plot_network(
     ax: Axes | None = None,
 ) -> Figure:
     net, own = state.network, ax is None
-    places = _tree_places(net) if coordinates is None else _given_places(net, coordinates)
+    places, straight = places_of(net, coordinates), coordinates is not None
     marked = net.branches.index.isin([net.find_branch(b) for b in Configuration(switches).open])
-    lanes = len(set(places.imag.tolist())) if coordinates is None else 14
-    figure, ax = axes_or_new(ax, (10.0, float(np.clip(2.6 + 0.42 * lanes, 4.2, 11.0))))
-    ax.set_axis_off()
-    size = float(np.clip(6000.0 / len(places), 8.0, 150.0))
-    curves = _curves(net, places, straight=coordinates is not None)
-    _draw_branches(ax, state, curves, marked)
-    _draw_buses(ax, state, places, size)
-    _draw_units(ax, net, places, size)
-    ax.margins(0.04, 0.1)
-    ax.set_aspect("auto" if coordinates is None else "equal")
+    figure, ax = axes_or_new(ax, (10.0, figure_height(places, straight=straight)))
+    draw_network(ax, state, places, marked, straight=straight)
     ax.set_title(plain(f"{net.name}: {state.p_mw:.4g} MW, {state.q_mvar:.4g} MVAr imported"))
     add_legend(ax, below=own, columns=6)
     return figure
+
+
+def places_of(net: Network, coordinates: Mapping[BusName, tuple[float, float]] | None) -> Complexes:
+    return _tree_places(net) if coordinates is None else _given_places(net, coordinates)
+
+
+def figure_height(places: Complexes, *, straight: bool) -> float:
+    lanes = 14 if straight else len(set(places.imag.tolist()))
+    return float(np.clip(2.6 + 0.42 * lanes, 4.2, 11.0))
+
+
+def draw_network(
+    ax: Axes, state: PowerFlow | Dispatch, places: Complexes, marked: Any, *, straight: bool
+) -> None:
+    ax.set_axis_off()
+    size = float(np.clip(6000.0 / len(places), 8.0, 150.0))
+    _draw_branches(ax, state, _curves(state.network, places, straight=straight), marked)
+    _draw_buses(ax, state, places, size)
+    _draw_units(ax, state.network, places, size)
+    ax.margins(0.04, 0.1)
+    ax.set_aspect("equal" if straight else "auto")
+
+
+def mark_bottlenecks(ax: Axes, flow: PowerFlow, places: Complexes, *, straight: bool) -> None:
+    """The branches and buses that are at a limit, or past it."""
+    bus, voltage = flow.network.arrays.bus, flow.buses["v_pu"].to_numpy()
+    curves = _curves(flow.network, places, straight=straight)
+    tight = (np.minimum(voltage - bus.v_min, bus.v_max - voltage) < 2e-5) & np.isnan(bus.v_set)
+    full = curves[(flow.branches["loading_percent"] > 99.998).to_numpy(), curves.shape[1] // 2]
+    for at, marker, label in (
+        (full, "v", "Branch at its rating"),
+        (places[tight], "^", "Voltage at its limit"),
+    ):
+        ax.plot(at.real, at.imag, marker, color=RED, mec="black", ms=8, zorder=7, label=label)
 
 
 def _tree_places(net: Network) -> Complexes:

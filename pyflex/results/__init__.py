@@ -7,6 +7,7 @@ from pyflex.results.binding_limits import BindingLimits
 from pyflex.results.capability import CapabilityArea, MethodComparison, SetpointDistance
 from pyflex.results.day_ahead import DailyArea, DayAhead, StorageComparison
 from pyflex.results.dispatch import Dispatch
+from pyflex.results.hosting import ParetoCurve, Reconfiguration, SiteAnalysis
 from pyflex.results.power_flow import PowerFlow
 from pyflex.results.regions import GuaranteedRegions
 from pyflex.results.schedule import Schedule
@@ -23,11 +24,14 @@ __all__ = [
     "Dispatch",
     "GuaranteedRegions",
     "MethodComparison",
+    "ParetoCurve",
     "PowerFlow",
+    "Reconfiguration",
     "Result",
     "Schedule",
     "Security",
     "SetpointDistance",
+    "SiteAnalysis",
     "StorageComparison",
     "Sweep",
     "load",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pyflex.errors import ArgumentError
 from pyflex.results.area_series import AreaSeries
 from pyflex.results.base import FilePath, Result
 
@@ -23,7 +24,7 @@ class Schedule(Result):
     feasible, status
         Whether it delivers the request itself. If not, it delivers the nearest that was found.
     first_failure
-        The first period that cannot be met together with all before it, or None.
+        The first period that could not be met together with all before it, or None.
     exchange
         What was requested and what is delivered, with its `cost` and the range of voltages.
     p_mw, q_mvar
@@ -62,6 +63,8 @@ class Schedule(Result):
     def dispatch(self, period: int) -> dict[str, object]:
         """One period's, for ``power_flow(net.at(period), ...)``."""
         self.network.at(period)
+        if period >= len(self.p_mw):
+            raise ArgumentError(f"This schedule ends with period {len(self.p_mw) - 1}.")
         p, q = self.p_mw.iloc[period], self.q_mvar.iloc[period]
         return {name: (p[name], q[name]) for name in p.index} | dict(self.positions.iloc[period])
 

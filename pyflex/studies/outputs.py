@@ -13,7 +13,7 @@ from pyflex.engines.problem import Switching
 from pyflex.errors import ArgumentError, suggestion
 from pyflex.network import Configuration, Network
 from pyflex.network.state import States
-from pyflex.results import Dispatch
+from pyflex.results import Dispatch, Reconfiguration
 from pyflex.studies.arguments import require_finite
 
 
@@ -77,7 +77,11 @@ def switched_by(dispatch: Any) -> Configuration:
             if str(key).endswith(".closed")
         }
         return Configuration([b for b in ends if not ends[b]], [b for b in ends if ends[b]])
-    return dispatch.configuration if isinstance(dispatch, Dispatch) else Configuration()
+    return (
+        dispatch.configuration
+        if isinstance(dispatch, Dispatch | Reconfiguration)
+        else Configuration()
+    )
 
 
 def read_dispatch(net: Network, dispatch: Any) -> tuple[Complexes, Floats]:

@@ -64,7 +64,8 @@ class GurobiModel(GlobalModel):
             codes.SUBOPTIMAL,
             codes.TIME_LIMIT,
         ):
-            return Verdict(Status.FAILED, stopped=stopped)
+            bound = getattr(model, "ObjBound", math.nan) if stopped else math.nan
+            return Verdict(Status.FAILED, bound=bound, stopped=stopped)
         # A convex problem has no tree and no such attribute. Its optimum is its own bound.
         bound = getattr(model, "ObjBound", math.nan if stopped else model.ObjVal)
         point = np.array(model.getAttr("X", x))

@@ -84,7 +84,7 @@ class _Descent:
             try:
                 step = self._step(measured, radius)
             except Infeasible:
-                if radius.min() >= _WIDE:
+                if radius.min(initial=_WIDE) >= _WIDE:
                     return Status.INFEASIBLE
                 radius[:] = _WIDE
                 continue
@@ -111,7 +111,7 @@ class _Descent:
                 4.0 if step.broken > _FEASIBLE else 1.0 if closing else 1.3
             )
             if closing:
-                radius = np.minimum(radius, 0.3 * np.abs(moved).max())
+                radius = np.minimum(radius, 0.3 * np.abs(moved).max(initial=0.0))
             radius, last = np.maximum(radius, _NARROWEST), np.where(moved != 0.0, moved, last)
         return Status.FAILED
 

@@ -40,9 +40,15 @@ INTERFACE = 2  # limits 0 and 1 are unbounded, and give the interface's P and Q
 
 # With y the interface power, minimise cost · (unit costs) + Re(conj(weight) y) + square · |y|²,
 # subject to two bands: lower <= Re(conj(direction) y) <= upper.
-GOAL = _record(cost="f8", weight="c16", square="f8", explore="?", gentle="?")
+# A hasty goal is infeasible as soon as some limits conflict, however many others are broken too.
+GOAL = _record(cost="f8", weight="c16", square="f8", explore="?", gentle="?", hasty="?")
 BAND = _record(direction="c16", lower="f8", upper="f8")
 BANDS = 2
+
+# What operating a switch does to the number at `place`, which is otherwise `present`. It adds
+# `change` to an entry of the matrix or a term's factor, or sets a limit's lower + j upper to it.
+ENTRY, FACTOR, BOUNDS = range(3)
+PATCH = _record(kind="u4", place="u4", present="c16", change="c16")
 
 # A row of the quadratic program: the two bands, then the limits worth watching.
 WATCH = _record(limit="i4", side="i4", price="f8")  # side: -1 or +1 where it binds, else 0
@@ -141,12 +147,21 @@ class Work(NamedTuple):
     trial: Records  # one outcome
 
 
+class Operations(NamedTuple):
+    """The switches that each goal operates."""
+
+    branches: Ints  # (goals, some), filled up with -1
+    first: Ints  # each branch's first patch
+    patches: Records
+
+
 class Run(NamedTuple):
     """A batch of goals, and the best answer so far to each."""
 
     goals: Records
     bands: Records  # (goals, 2)
     controls: Records  # (goals, controls), or no rows where all goals have the grid's own
+    operations: Operations  # with any, there must be starts and no neighbours
     starts: Complexes  # (goals, units or all of x), or no rows to start from the goal before
     corners: Complexes  # (some, units): other starts to try
     neighbours: Ints  # (goals, few)

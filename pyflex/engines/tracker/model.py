@@ -10,7 +10,7 @@ from pyflex.engines.problem import Batch, Problem, Solutions, Status
 from pyflex.engines.tracker import layout
 from pyflex.engines.tracker.goals import Goals, bounded_unit, marshal_controls, marshal_goals
 from pyflex.engines.tracker.jit import Records, compilation_notice
-from pyflex.engines.tracker.layout import Run
+from pyflex.engines.tracker.layout import Operations, Run
 from pyflex.engines.tracker.network import TrackedNetwork
 from pyflex.engines.tracker.run import track
 
@@ -22,6 +22,7 @@ def solve_goals(
     neighbours: Ints | None = None,
     controls: Records | None = None,
     binding: tuple[Records, Ints] | None = None,
+    operations: Operations | None = None,
 ) -> Run:
     """Run the kernels. `layout.Run` says what the arguments mean.
 
@@ -33,10 +34,18 @@ def solve_goals(
     watch = np.empty((count, len(work.point.watch)), dtype=layout.WATCH)
     if binding is not None:
         watch[:], outcomes["rows"] = binding
+    if operations is None:
+        none = np.empty((count, 0), dtype=np.int64)
+        operations = Operations(none, np.zeros(1, dtype=np.int64), np.empty(0, dtype=layout.PATCH))
+    else:
+        grid = work.grid._replace(limits=work.grid.limits.copy(), terms=work.grid.terms.copy())
+        matrix = work.matrix._replace(entries=work.matrix.entries.copy())
+        work = work._replace(grid=grid, matrix=matrix)
     run = Run(
         goals=goals.goals,
         bands=goals.bands,
         controls=np.empty((0, 0), dtype=layout.CONTROL) if controls is None else controls,
+        operations=operations,
         starts=starts,
         corners=network.corners,
         neighbours=np.empty((count, 0), dtype=np.int64) if neighbours is None else neighbours,

@@ -92,12 +92,17 @@ class TrackedNetwork:
             x.take(self.ordering.column, axis=1), unit_power, self.positions(x)
         )
 
+    @property
+    def rows(self) -> int:
+        """How many limits can be watched at once."""
+        limits, room = self.grid.limits, 2 * len(self.grid.controls) + 60
+        return min(len(limits), layout.BANDS + int(limits["local"].sum()) + room)
+
     def workspace(self) -> Work:
         # A goal may bring its own controls, so each workspace has a copy to overwrite.
         matrix, grid = self.ordering.matrix, self.grid._replace(controls=self.grid.controls.copy())
         controls, size, nodes = len(grid.controls), len(self.cold), len(grid.nodes)
-        local = int(grid.limits["local"].sum())
-        rows = min(len(grid.limits), layout.BANDS + local + 2 * controls + 60)
+        rows = self.rows
 
         def complexes(length: int) -> Complexes:
             return np.zeros(length, dtype=complex)

@@ -10,8 +10,11 @@ from pyflex.engines.tracker.jit import Records, entry_point, inlined, kernel, so
 from pyflex.engines.tracker.kicks import find_candidates
 from pyflex.engines.tracker.layout import (
     BANDS,
+    ENTRY,
+    FACTOR,
     MANY_UNITS,
     Grid,
+    Operations,
     Point,
     Run,
     Work,
@@ -152,10 +155,28 @@ def _clip_controls(grid: Grid, point: Point) -> None:
         )
 
 
+@kernel
+def _operate(entries: Complexes, grid: Grid, operations: Operations, i: int, undo: bool) -> None:
+    for branch in operations.branches[i]:
+        for k in range(operations.first[branch], operations.first[branch + 1] * (branch >= 0)):
+            patch = operations.patches[k]
+            if patch.kind == ENTRY:
+                entries[patch.place] = (
+                    patch.present if undo else entries[patch.place] + patch.change
+                )
+            elif patch.kind == FACTOR:
+                term = grid.terms[patch.place]
+                term.factor = patch.present if undo else term.factor + patch.change
+            else:
+                limit, bounds = grid.limits[patch.place], patch.present if undo else patch.change
+                limit.lower, limit.upper = bounds.real, bounds.imag
+
+
 @inlined
 def _follow(work: Work, run: Run) -> None:
     point, counts, corner = work.point, work.qp.counts, 0
     for i in range(len(run.goals)):
+        _operate(work.matrix.entries, work.grid, run.operations, i, False)
         warm = i > 0 and len(run.starts) == 0 and run.outcomes[i - 1].status != FAILED
         if warm:
             _recall(point, counts, run, i - 1)
@@ -178,6 +199,7 @@ def _follow(work: Work, run: Run) -> None:
                 _restart(point, counts, run.cold, run.corners, corner)
                 improved |= _attempt(work, run, i)
             tries, kick = 0, kick and improved
+        _operate(work.matrix.entries, work.grid, run.operations, i, True)
 
 
 @kernel

@@ -45,7 +45,7 @@ def solve_goal(
     """Iterate from `point` to a verdict, and record it in `outcome`."""
     counts = qp.counts[0]
     radius, last_move, calm, small, settled = _RADIUS, math.inf, 0, False, False
-    adrift = 0
+    adrift, conflict = 0, False
     radius = _GENTLE_RADIUS if goal.gentle else radius
     outcome.status, outcome.merit = FAILED, math.inf
     for iteration in range(_ITERATIONS):
@@ -54,7 +54,7 @@ def solve_goal(
             return
         evaluate_limits(grid.limits, grid.terms, point.x, point.values)
         if settled and mismatch < _BALANCED**2 and _as_predicted(point, qp, bands):
-            if not watch.extend(grid, point, counts, False):
+            if conflict or not watch.extend(grid, point, counts, False):
                 _judge(point, qp, goal, outcome)
                 return
             calm = 0
@@ -68,6 +68,8 @@ def solve_goal(
         correction = flow.propagate(matrix, grid, point)
         if correction > _NEAR_PU**2:
             adrift += 1
+            if goal.hasty and adrift > 3 * _ADRIFT:
+                return
             if adrift % _ADRIFT:
                 move_point(point, correction)
             else:
@@ -82,7 +84,7 @@ def solve_goal(
                 move_point(point, correction)
                 continue
             watch.include_close(grid, point, counts)
-        if watch.extend(grid, point, counts, last_move == math.inf):
+        if not conflict and watch.extend(grid, point, counts, last_move == math.inf):
             calm = 0
         if counts.rows > len(point.watch):
             return
@@ -91,7 +93,7 @@ def solve_goal(
         linearise.set_rows(matrix, grid, point, qp, goal, bands)
         if not _solve_program(matrix, grid, point, qp, goal, bands, _damping(iteration)):
             return
-        steady = _take_prices(point, qp)
+        steady, conflict = _take_prices(point, qp), goal.hasty and _conflict(qp)
         move, turn = _set_step(point, qp)
         if move_point(point, flow.propagate(matrix, grid, point)):
             _land(point, qp)
@@ -127,6 +129,15 @@ def _solve_program(
         qp.hessian[column, column] += damping
         column = minimise(qp)
     return column != STUCK
+
+
+@inlined
+def _conflict(qp: Quadratic) -> bool:
+    broken = False
+    for r in range(qp.counts[0].rows):
+        item = qp.items[len(qp.linear) + r]
+        broken |= max(item.low - item.z, item.z - item.high) > 100.0 * _REACHED
+    return broken
 
 
 @kernel

@@ -103,6 +103,26 @@ class Moves:
                 )
         return values
 
+    def variants(self, schedule: Floats, period: int) -> Iterator[Floats]:
+        """One device a step up or down over a span of periods, or kept still, where allowed."""
+        device, t = self._horizon.net.arrays.device, np.arange(self._horizon.periods)
+        spans = (t >= 0, t >= period, t <= period, t == period)
+        for leader in self._positions:
+            own, seen = schedule[:, leader], [schedule[:, leader].tolist()]
+            shifted = (own + step * span for span in spans for step in (1, -1))
+            for path in (*shifted, np.full(len(t), own[period])):
+                moves = np.abs(np.diff(path, prepend=device.position[leader])).sum()
+                inside = (
+                    device.lowest[leader] <= path.min() and path.max() <= device.highest[leader]
+                )
+                if (
+                    inside
+                    and moves <= (self._horizon.max_tap_moves or 0)
+                    and path.tolist() not in seen
+                ):
+                    seen.append(path.tolist())
+                    yield np.where(device.leader == leader, path[:, None], schedule)
+
     def schedules(self, found: Solutions) -> Iterator[Floats]:
         """Whole positions near those of a solution: rounded, rounded down, up, and never moved."""
         device, seen = self._horizon.net.arrays.device, []

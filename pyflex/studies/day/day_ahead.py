@@ -9,26 +9,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyflex._types import Complexes
+from pyflex._types import Complexes, Floats
 from pyflex.engines.engine import Engine
 from pyflex.engines.expression import parameter, quantity, total
 from pyflex.engines.problem import Solutions
 from pyflex.engines.search import outputs
 from pyflex.engines.settings import require_choice
-from pyflex.errors import ArgumentError
+from pyflex.errors import ArgumentError, InfeasibleError, suggestion, warn
 from pyflex.network import Network
+from pyflex.network.state import stacked
 from pyflex.results import Area, AreaSeries, DailyArea, DayAhead, StorageComparison
 from pyflex.runs.progress import progress_bar
 from pyflex.studies.arguments import require_count
-from pyflex.studies.boundary.support import even_directions
 from pyflex.studies.boundary.table import boundary_table, ring_points, vertex_rows
 from pyflex.studies.boundary.vertices import NOISE, Vertex
 from pyflex.studies.day.failure import explain_day
 from pyflex.studies.day.horizon import Horizon, read_settings
 from pyflex.studies.day.paths import Paths
 from pyflex.studies.day.patterns import peak_shaving, read_pattern
-from pyflex.studies.day.periods import Periods
-from pyflex.studies.day.tables import hull, stacked, starting_point, state_of_charge
+from pyflex.studies.day.periods import Periods, spread_directions
+from pyflex.studies.day.tables import hull, starting_point, state_of_charge
 from pyflex.studies.outputs import dispatch_columns
 from pyflex.studies.scope import Scope
 
@@ -91,9 +91,9 @@ def day_ahead(
     paths = Paths(horizon, Engine(settings), coupled=storage != "independent", pattern=fixed)
     with progress_bar("Solving the day", None, progress) as advance:
         days = _DailyOptima(paths, advance)
-        days.solve(even_directions(count or _FIRST))
+        days.solve(spread_directions(count or _FIRST))
         if not days.found:
-            raise explain_day(paths.builder, paths.engine, days.failures[0])
+            raise explain_day(paths.builder, paths.engine, days.failures[0], fixed=bool(fixed))
         while count is None and days.refine():
             pass
     return _result(days, horizon.settings(settings) | {"storage": storage, "vertices": count})
@@ -101,15 +101,18 @@ def day_ahead(
 
 def compare_storage(net: Network, *, pattern: Any = None, **options: Any) -> StorageComparison:
     """`day_ahead` under each of its three treatments of storage, with the table of their areas."""
-    if "storage" in options:
-        raise ArgumentError("compare_storage runs every choice of storage.")
-    days = {
-        name: day_ahead(net, name, pattern=pattern if name == "fixed" else None, **options)
-        for name in STORAGE
-    }
-    sizes = pd.Series({name: day.daily.area_mva2 for name, day in days.items()}).rename_axis(
-        "storage"
-    )
+    for name in options.keys() - (known := day_ahead.__kwdefaults__ or {}):
+        raise ArgumentError(f"compare_storage takes no {name}.{suggestion(name, known)}")
+    days = {name: day_ahead(net, name, **options) for name in STORAGE if name != "fixed"}
+    try:
+        days = {
+            "independent": days["independent"],
+            "fixed": day_ahead(net, "fixed", pattern=pattern, **options),
+        } | days
+    except InfeasibleError as error:
+        warn(f"storage='fixed' is left out. {error}")
+    sizes = pd.Series({name: day.daily.area_mva2 for name, day in days.items()})
+    sizes = sizes.reindex(pd.Index(STORAGE, name="storage"))
     table = pd.DataFrame(
         {
             "area_mvah2": sizes,
@@ -167,8 +170,8 @@ class _DailyOptima:
         """The first scenario's states, with a row for each period."""
         return stacked(found.states[: len(self._hours)])
 
-    def refine(self) -> bool:
-        """Solve along the normals of the edges that may hide the most area, if any does."""
+    def edges(self) -> tuple[Complexes, Complexes, Floats]:
+        """The outline's edges, their normals, and the most area that each can hide."""
         directions = self._directions[np.argsort(np.angle(self._directions))]
         points = self.totals[(self.totals / directions[:, None]).real.argmax(axis=1)]
         chords, following = np.roll(points, -1) - points, np.roll(directions, -1)
@@ -178,6 +181,11 @@ class _DailyOptima:
             np.abs(np.angle(normals / side)).clip(1e-9, 1.5) for side in (directions, following)
         )
         hidden = np.abs(chords) ** 2 / 2.0 / (1.0 / np.tan(before) + 1.0 / np.tan(after))
+        return chords, normals, hidden
+
+    def refine(self) -> bool:
+        """Solve along the normals of the edges that may hide the most area, if any does."""
+        chords, normals, hidden = self.edges()
         allowed = (
             _TOLERANCE * hull(self.totals, 0.0).area
             + self.noise * self._hours.sum() * np.abs(chords).sum()
@@ -218,6 +226,11 @@ def _result(days: _DailyOptima, settings: dict[str, Any]) -> DayAhead:
         "each vertex is a local optimum whose every period passed the independent check, and the "
         "outline is convex"
     )
+    if polygon.area:
+        proof += (
+            f"; up to {days.edges()[2].sum() / polygon.area:.1%} more may lie between the "
+            "directions"
+        )
     if any(found.cut_short[0] for found in days.found):
         proof += "; positions or charging periods were rounded from a relaxation"
     if days.failures:

@@ -15,7 +15,7 @@ from pyflex.engines.problem import Solutions
 from pyflex.engines.search import keep_better, outputs
 from pyflex.engines.starts import corner_starts
 from pyflex.network import Network, Unit
-from pyflex.studies.boundary.support import even_directions
+from pyflex.studies.day.periods import spread_directions
 from pyflex.studies.day.tables import hull
 from pyflex.studies.interface import Interface
 
@@ -63,7 +63,7 @@ class Deliverer:
         """Move the known points to better local optima, where that enlarges their polygon."""
         points, count = self._points, len(self._points)
         normals = -1j * (np.roll(points, -1) - np.roll(points, 1))
-        normals += 1e-3 * np.abs(normals).max(initial=1e-9) * even_directions(count)
+        normals += 1e-3 * np.abs(normals).max(initial=1e-9) * spread_directions(count)
         found = self.case.farthest(normals / np.abs(normals), self._controls, gentle=True)
         for k in np.flatnonzero(found.solved):
             moved = np.where(np.arange(count) == k, found.states[0].interface[k], self._points)
@@ -123,9 +123,10 @@ class Deliverer:
 
     def _deliver_p(self, p: float) -> Solutions:
         """A request beyond the known points gets the P of the farthest."""
-        p = float(np.clip(p, self._points.real.min(), self._points.real.max()))
-        targets = np.array([complex(p, self._points.imag.mean())])
+        ends = self._points[[self._points.real.argmin(), self._points.real.argmax()]]
+        p = float(np.clip(p, *ends.real))
+        targets = np.array([complex(p, np.interp(p, ends.real, ends.imag))])
         found = self.case.cheapest_p(
             targets.real, starts=self._starts(targets), gentle=True, thorough=True
         )
-        return found if found.solved[0] else self.nearest(targets)
+        return found if found.solved[0] else self.deliver(complex(targets[0]))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,13 @@ from pyflex.engines.expression import Expression, parameter, quantity, total
 from pyflex.engines.problem import Batch, Problem, Solutions
 from pyflex.engines.search import outputs
 from pyflex.network import Storage
-from pyflex.studies.boundary.support import even_directions
 from pyflex.studies.day.couplings import Moves, limit_energy, limit_ramps
 from pyflex.studies.day.horizon import Builder, Horizon, values_of
-from pyflex.studies.day.periods import Periods
+from pyflex.studies.day.periods import Periods, spread_directions
+
+# Shares of the periods. With the narrowest alone, one congested period would starve others.
+_TIERS = (0.0, 0.5, 0.85)
+_WEAR = 0.02  # the width that forcing a MW from a store must gain
 
 
 class Offer(NamedTuple):
@@ -36,25 +40,27 @@ class EnvelopeModel:
         self.horizon, self._engine, self._count = horizon, engine, count
         self.builder = builder = Builder(horizon, count)
         self._weights, self._envelopes = weights / weights.mean(), {}
-        self._floors: dict[str, Expression] = {}
+        self._toward = spread_directions(count)
         bonus = []
         for place, unit in enumerate(horizon.net.dispatchable):
             if unit.name in horizon.ramps or place >= len(horizon.net.units):
                 lowest, highest, room = self._add_envelope(unit.name, place)
                 self._envelopes[unit.name] = lowest, highest
                 if fairness and room.any():
-                    bonus.append(self._add_floor(unit.name, lowest, highest, room))
+                    bonus.append(fairness * self._fair_width(unit.name, room))
         for name in horizon.ramps:
             limit_ramps(builder, name, *self._envelopes[name])
         for storage in horizon.net.storage:
             self._limit_storage(storage)
+            bonus.append(-_WEAR * self._forced_output(storage.name))
+        self._bonus = builder.variable()
+        builder.require(total(bonus) - self._bonus, lower=0.0)
+        builder.require(self._bonus, lower=parameter("least bonus"))
         self._moves = Moves(builder)
         builder.hold_across_scenarios()
         # One more MW of width moves half of the vertices by a MW.
-        per_mw = np.abs(even_directions(count).real).sum() / 2.0
-        self._directions = builder.problem(
-            -self._reach() - fairness * per_mw * total(bonus), engine.settings
-        )
+        per_mw = np.abs(self._toward.real).sum() / 2.0
+        self._directions = builder.problem(-self._reach() - per_mw * self._bonus, engine.settings)
 
     def _add_envelope(
         self, name: str, place: int
@@ -76,16 +82,32 @@ class EnvelopeModel:
         room = np.minimum(most - least, sum(self.horizon.ramps.get(name, (np.inf,))[:2]) / 2.0)
         return lowest, highest, np.where(np.isfinite(room), room, 0.0)
 
-    def _add_floor(
-        self, name: str, lowest: list[Expression], highest: list[Expression], room: Floats
-    ) -> Expression:
-        """The width that every period gets, in proportion to its weight and its room."""
-        shares = self._weights * room / room.max()
-        floor = self._floors[name] = self.builder.variable(0.0)
-        self.builder.require(floor, lower=parameter(f"floor {name}"))
-        for low, high, share in zip(lowest, highest, shares, strict=True):
-            self.builder.require(high - low - share * floor, lower=0.0)
-        return float(shares.sum()) * floor
+    def _fair_width(self, name: str, room: Floats) -> Expression:
+        """The width of the worst served periods, for their weight and room, summed over `_TIERS`.
+
+        It is measured between the vertices of least and most import, where it is really used.
+        """
+        builder, shares, rewards = self.builder, self._weights * room / room.max(), []
+        east, west = int(self._toward.real.argmax()), int(self._toward.real.argmin())
+        for tier in _TIERS:
+            floor = builder.variable(0.0)
+            rewards.append(float(shares.sum()) * floor)
+            for t, share in enumerate(shares):
+                high, low = (
+                    quantity("unit_p", name, builder.place(t, copy=h)) for h in (west, east)
+                )
+                short = builder.variable(0.0, math.inf if tier else 0.0)
+                builder.require(high - low + short - share * floor, lower=0.0)
+                rewards.append(short * (-1.0 / (tier or 1.0)))
+        return total(rewards)
+
+    def _forced_output(self, name: str) -> Expression:
+        """How far a store's envelopes are from letting it rest."""
+        forced = [self.builder.variable(0.0) for _ in range(self.horizon.periods)]
+        for own, low, high in zip(forced, *self._envelopes[name], strict=True):
+            self.builder.require(own - low, lower=0.0)
+            self.builder.require(own + high, lower=0.0)
+        return total(forced)
 
     def _limit_storage(self, storage: Storage) -> None:
         """The emptiest path always takes the highest output, and the fullest always the lowest.
@@ -113,7 +135,7 @@ class EnvelopeModel:
         """The paper's (2)."""
         terms = []
         for (t, weight), (h, direction) in itertools.product(
-            enumerate(self._weights), enumerate(even_directions(self._count).round(15))
+            enumerate(self._weights), enumerate(self._toward.round(15))
         ):
             p, q = self._point(t, h)
             terms += [weight * direction.real * p, weight * direction.imag * q]
@@ -129,8 +151,8 @@ class EnvelopeModel:
 
     def by_directions(self) -> Offer:
         """The last solution is returned even if it failed."""
-        starts = Periods(self.horizon, self._engine).starts(even_directions(self._count))
-        values = self._moves.values() | {f"floor {name}": 0.0 for name in self._floors}
+        starts = Periods(self.horizon, self._engine).starts(self._toward)
+        values = self._moves.values() | {"least bonus": -1e4 * self.horizon.scale}
         offer = self._solve(
             self._directions, values | self._factors(None), starts.transpose(1, 0, 2).ravel()
         )
@@ -154,11 +176,9 @@ class EnvelopeModel:
         )
 
     def by_surveyor(self, first: Offer) -> Offer:
-        """From the answer by directions, whose positions and floors it keeps."""
-        floors = values_of(list(self._floors.values()), first.found.variables[0]) * (1.0 - 1e-6)
-        values = first.values | {
-            f"floor {name}": floor for name, floor in zip(self._floors, floors, strict=True)
-        }
+        """From the answer by directions, whose positions and fairness it keeps."""
+        (bonus,) = values_of([self._bonus], first.found.variables[0])
+        values = first.values | {"least bonus": bonus - 1e-6 * (abs(bonus) + self.horizon.scale)}
         problem = self.builder.problem(-self._area(), self._engine.settings)
         return self._solve(problem, values, outputs(first.found)[0], gentle=True)
 

@@ -18,7 +18,9 @@ from pyflex.studies.power_flow import flow_state
 from pyflex.studies.scope import Scope
 
 
-def explain_day(builder: Builder, engine: Engine, found: Solutions) -> PyflexError:
+def explain_day(
+    builder: Builder, engine: Engine, found: Solutions, *, fixed: bool = False
+) -> PyflexError:
     """A period that fails on its own comes first, then a ramp that does, then all together."""
     horizon = builder.horizon
     integers = "fixed" if horizon.max_tap_moves is None else "relaxed"
@@ -35,7 +37,9 @@ def explain_day(builder: Builder, engine: Engine, found: Solutions) -> PyflexErr
             f"The solver found no path through the periods of {horizon.net.name}, which does not "
             "show that there is none."
         )
-    causes = ["ramp limits"] * bool(horizon.ramps) + ["stored energy"] * bool(horizon.net.storage)
+    causes = ["ramp limits"] * bool(horizon.ramps) + [
+        "the fixed pattern of the storage" if fixed else "stored energy"
+    ] * bool(horizon.net.storage)
     causes += ["whole positions within max_tap_moves"] * (horizon.max_tap_moves is not None)
     causes += ["one exchange for all scenarios"] * (len(horizon.scenarios) > 1)
     text = (

@@ -9,10 +9,11 @@ import numpy as np
 from pyflex.engines.engine import Engine
 from pyflex.errors import ArgumentError, SolverError, listing
 from pyflex.network.configuration import BASE
+from pyflex.network.state import stacked
 from pyflex.results import GuaranteedRegions, Schedule
 from pyflex.studies.day.delivery import Deliverer, confined
 from pyflex.studies.day.horizon import read_settings, snapshot_of
-from pyflex.studies.day.tables import misses, read_profile, schedule_result, stacked
+from pyflex.studies.day.tables import misses, read_profile, schedule_result
 from pyflex.studies.outputs import read_dispatch
 
 _SETTINGS = ("engine", "formulation", "solver", "time_limit_s", "verbose")
@@ -71,9 +72,9 @@ class Follower:
             net = area.network
             if scenario != BASE:
                 low, high = regions.p_min_mw.iloc[period], regions.p_max_mw.iloc[period]
-                net = snapshot_of(self._scenarios[scenario], period).with_positions(
-                    regions.positions.iloc[period].to_dict()
-                )
+                net = snapshot_of(self._scenarios[scenario], period)
+                if regions.settings["max_tap_moves"] is not None:
+                    net = net.with_positions(regions.positions.iloc[period].to_dict())
                 net = confined(net, {name: (low[name], high[name]) for name in low.index})
             controls = [
                 np.concatenate(read_dispatch(net, row)) for _, row in area.boundary.iterrows()

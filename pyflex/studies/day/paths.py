@@ -55,7 +55,7 @@ class Paths:
                     self._outputs(storage.name, s), pattern[storage.name], strict=True
                 ):
                     self.builder.require(output, fixed, fixed)
-        self._moves = Moves(self.builder)
+        self.moves = Moves(self.builder)
         self.builder.hold_across_scenarios()
 
     def _outputs(self, name: str, scenario: int) -> list[Expression]:
@@ -94,32 +94,62 @@ class Paths:
         )
 
     def solve(
-        self, problem: Problem, values: Mapping[str, float], start: Complexes | None = None
+        self,
+        problem: Problem,
+        values: Mapping[str, float],
+        start: Complexes | None = None,
+        *,
+        gentle: bool = False,
     ) -> Solutions:
         """One row, with whole positions and no battery both ways."""
-        relaxed = self._once(
-            problem, {**values, **self._moves.values(), **self._modes(None)}, start
-        )
+        relaxed = self.relaxed(problem, values, start, gentle=gentle)
         if not relaxed.solved[0]:
             return relaxed
-        schedules = list(self._moves.schedules(relaxed))
-        if not schedules:
-            return self._one_way(problem, values, relaxed)
-        answers = []
-        for schedule in schedules:
-            own = {**values, **self._moves.values(schedule)}
-            found = self._once(problem, own | self._modes(None), outputs(relaxed)[0])
-            answers.append(self._one_way(problem, own, found) if found.solved[0] else found)
-        best = _best(answers)
-        for states in best.states:
+        answers = [
+            self.at(problem, values, schedule, outputs(relaxed)[0], gentle=gentle)
+            for schedule in self.moves.schedules(relaxed)
+        ]
+        return _best(answers) if answers else self._one_way(problem, values, relaxed)
+
+    def relaxed(
+        self,
+        problem: Problem,
+        values: Mapping[str, float],
+        start: Complexes | None,
+        *,
+        gentle: bool,
+    ) -> Solutions:
+        return self._once(
+            problem, {**values, **self.moves.values(), **self._modes(None)}, start, gentle
+        )
+
+    def at(
+        self,
+        problem: Problem,
+        values: Mapping[str, float],
+        schedule: Floats,
+        start: Complexes,
+        *,
+        gentle: bool,
+    ) -> Solutions:
+        """With the positions fixed at (periods, devices)."""
+        own = {**values, **self.moves.values(schedule)}
+        found = self._once(problem, own | self._modes(None), start, gentle)
+        found = self._one_way(problem, own, found) if found.solved[0] else found
+        for states in found.states:
             states.positions[:] = states.positions.round() + 0.0
-        return best
+        return _best([found])
 
     def _once(
-        self, problem: Problem, values: Mapping[str, float], start: Complexes | None
+        self,
+        problem: Problem,
+        values: Mapping[str, float],
+        start: Complexes | None,
+        gentle: bool = False,
     ) -> Solutions:
         columns = {name: np.array([value]) for name, value in values.items()}
-        return self.engine.solve(problem, Batch(1, columns, None if start is None else start[None]))
+        starts = None if start is None else start[None]
+        return self.engine.solve(problem, Batch(1, columns, starts, gentle=gentle))
 
     def _one_way(
         self, problem: Problem, values: Mapping[str, float], relaxed: Solutions

@@ -12,7 +12,7 @@ import scipy
 from pyflex._types import Floats
 from pyflex.errors import ArgumentError, suggestion
 from pyflex.studies.day.horizon import Horizon
-from pyflex.studies.day.tables import state_of_charge
+from pyflex.studies.day.tables import by_period, state_of_charge
 
 _SLACK = 1e-7
 
@@ -28,12 +28,7 @@ def read_pattern(horizon: Horizon, given: Any) -> dict[str, Floats]:
             raise ArgumentError(
                 f"pattern names {name!r}, which is no storage device.{suggestion(name, names)}"
             )
-        try:
-            pattern[name] = np.asarray(values, dtype=float).reshape(horizon.periods)
-        except (TypeError, ValueError):
-            raise ArgumentError(
-                f"pattern[{name!r}] needs a number for each of {horizon.periods} periods."
-            ) from None
+        pattern[name] = by_period(net, values, f"pattern[{name!r}]")
     power = np.column_stack(
         [np.zeros((horizon.periods, len(net.units))), *pattern.values()]
     ).astype(complex)
@@ -41,7 +36,7 @@ def read_pattern(horizon: Horizon, given: Any) -> dict[str, Floats]:
         last = np.arange(horizon.periods) == horizon.periods - 1
         for wrong, cause in (
             (
-                ~(np.abs(pattern[storage.name]) <= storage.power_mw * (1.0 + _SLACK)),
+                np.abs(pattern[storage.name]) > storage.power_mw * (1.0 + _SLACK),
                 "is beyond its power",
             ),
             (

@@ -13,9 +13,15 @@ from pyflex.engines.expression import parameter, quantity
 from pyflex.engines.problem import Constraint, Solutions
 from pyflex.engines.search import outputs
 from pyflex.engines.starts import home_start
+from pyflex.network.state import stacked
+from pyflex.studies.boundary.support import even_directions
 from pyflex.studies.day.horizon import Horizon
-from pyflex.studies.day.tables import stacked
 from pyflex.studies.interface import Interface, farthest_batch
+
+
+def spread_directions(count: int) -> Complexes:
+    """Four would be the normals of a box, and might find only two of its corners. They turn."""
+    return even_directions(count) * (np.exp(0.25j * np.pi) if count == 4 else 1.0)
 
 
 class Periods:

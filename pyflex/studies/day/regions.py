@@ -27,7 +27,7 @@ from pyflex.studies.day.envelopes import EnvelopeModel, Offer
 from pyflex.studies.day.failure import explain_day
 from pyflex.studies.day.horizon import Horizon, read_settings
 from pyflex.studies.day.shrinking import shrink
-from pyflex.studies.day.tables import hull, period_index, starting_point, state_of_charge
+from pyflex.studies.day.tables import by_period, hull, period_index, starting_point, state_of_charge
 from pyflex.studies.scope import Scope
 from pyflex.studies.tracing import TOLERANCE
 
@@ -76,7 +76,7 @@ def guaranteed_regions(
     horizon = Horizon(net, scenarios, start_mw, max_tap_moves)
     runner = Engine(read_settings(engine, formulation, solver, time_limit_s, verbose))
     count = require_count(vertices, "vertices", 3, 64)
-    shares = _read_weights(weights, horizon.periods)
+    shares = _read_weights(net, weights)
     require_choice(objective, ("directions", "surveyor"), "objective")
     if require_finite(fairness, "fairness") < 0.0:
         raise ArgumentError("fairness must not be negative.")
@@ -106,15 +106,10 @@ def guaranteed_regions(
     return _result(horizon, best, settings)
 
 
-def _read_weights(given: Any, periods: int) -> Floats:
-    try:
-        weights = (
-            np.ones(periods) if given is None else np.asarray(given, dtype=float).reshape(periods)
-        )
-    except (TypeError, ValueError):
-        raise ArgumentError(f"weights needs a number for each of {periods} periods.") from None
-    if not (np.isfinite(weights).all() and weights.min() >= 0.0 < weights.max()):
-        raise ArgumentError("weights must be finite and not negative, and one must be above zero.")
+def _read_weights(net: Network, given: Any) -> Floats:
+    weights = np.ones(len(net.periods)) if given is None else by_period(net, given, "weights")
+    if not weights.min() >= 0.0 < weights.max():
+        raise ArgumentError("weights must not be negative, and one must be above zero.")
     return weights
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import itertools
+import math
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,14 +17,16 @@ from pyflex.engines.scaling import price_scale
 from pyflex.engines.search import outputs
 from pyflex.engines.settings import require_choice
 from pyflex.network import Network
+from pyflex.network.state import stacked
 from pyflex.results import Schedule
 from pyflex.studies.boundary.support import even_directions
 from pyflex.studies.day.failure import explain_day
 from pyflex.studies.day.horizon import Horizon, read_settings
 from pyflex.studies.day.paths import Paths
-from pyflex.studies.day.tables import misses, read_profile, schedule_result, stacked
-from pyflex.studies.interface import Interface
+from pyflex.studies.day.periods import Periods
+from pyflex.studies.day.tables import misses, read_profile, schedule_result
 
+_MOST_STEPS = 60  # other schedules of the positions
 _SIDES = 32  # of the polygon that stands for a circle, so that a distance is linear
 # Beside the distance from the request: the weight of the objective, and of the other objective.
 _SECOND, _THIRD = 1e-2, 1e-5
@@ -71,7 +75,7 @@ def schedule(
     if found.cut_short[0]:
         proof += ", with positions or charging periods rounded from a relaxation"
     status = "time_limit" if found.stopped[0] else "feasible" if found.cut_short[0] else "optimal"
-    status = status if failure is None else "infeasible"
+    status = status if failure is None else "unreached" if search.unreached else "infeasible"
     verdict = status, failure, f"{proof}; every period passed the independent check"
     recorded = horizon.settings(settings) | {"objective": objective}
     return schedule_result(
@@ -87,6 +91,7 @@ class _Search:
     ) -> None:
         self._horizon, self._engine, self._requested = horizon, engine, requested
         self._paths = paths = Paths(horizon, engine)
+        self.unreached = False  # positions between the whole ones would meet the request
         shares, distances = horizon.hours / horizon.hours.mean(), []
         directions = even_directions(2 if np.isnan(requested.imag).any() else _SIDES)
         for t, target in enumerate(requested.tolist()):
@@ -121,15 +126,14 @@ class _Search:
         if not found.solved[0]:
             raise explain_day(self._paths.builder, self._engine, found)
         # A request near the edge can cost more than missing it, or need another local optimum.
-        for start in (outputs(found)[0], None):
+        for start, gentle in self._other_starts(found) if self._missed(found).any() else ():
+            again = self._paths.solve(
+                self._problem, self._values(periods, 1e-2), start, gentle=gentle
+            )
+            found = again if self._closer(again, found) else found
             if not self._missed(found).any():
-                return found, None
-            again = self._solve(periods, 1e-2, self._apart() if start is None else start)
-            if (
-                again.solved[0]
-                and self._distance(again) < self._distance(found) - self._tolerances[0]
-            ):
-                found = again
+                break
+        found = self._step_positions(found)
         missed = self._missed(found)
         if not missed.any():
             return found, None
@@ -145,24 +149,64 @@ class _Search:
                 failing = count
         return found, failing - 1
 
-    def _solve(self, count: int, thrift: float, start: Complexes | None) -> Solutions:
+    def _values(self, count: int, thrift: float) -> dict[str, float]:
         """The first `count` requests matter, and of two periods it is better to miss the later."""
         periods = self._horizon.periods
         values = {f"weight {t}": (t < count) * (1.0 - 0.02 * t / periods) for t in range(periods)}
-        return self._paths.solve(self._problem, values | {"thrift": thrift}, start)
+        return values | {"thrift": thrift}
 
-    def _apart(self) -> Complexes | None:
-        """Each period's own nearest dispatch, as a start."""
-        if np.isnan(self._requested).any():
-            return None
-        pairs = zip(self._horizon.snapshots[0], self._requested, strict=True)
-        start = np.hstack(
-            [
-                outputs(Interface(net, self._engine).nearest(np.array([target]), explore=True))[0]
-                for net, target in pairs
-            ]
+    def _solve(self, count: int, thrift: float, start: Complexes | None) -> Solutions:
+        values = self._values(count, thrift)
+        return self._paths.solve(self._problem, values, start, gentle=start is not None)
+
+    def _other_starts(self, found: Solutions) -> Iterator[tuple[Complexes, bool]]:
+        """The answer so far, each period's nearest dispatch, and its farthest along the miss."""
+        yield outputs(found)[0], False
+        delivered, periods = stacked(found.states), Periods(self._horizon, self._engine)
+        wanted = np.where(
+            np.isnan(self._requested),
+            self._requested.real + 1j * delivered.interface.imag,
+            self._requested,
         )
-        return start if np.isfinite(start).all() else None
+        nearest = []
+        for t, case in enumerate(periods.cases):
+            own = case.nearest(wanted[t : t + 1], explore=True)
+            nearest.append(outputs(own)[0] if own.solved[0] else delivered.controls[t])
+        yield np.concatenate(nearest), True
+        miss = (wanted - delivered.interface) @ self._horizon.hours
+        turns = np.exp(1j * (np.angle(miss) + np.array([0.0, 0.8, -0.8])))
+        for start in periods.starts(turns):
+            yield start.ravel(), True
+
+    def _step_positions(self, found: Solutions) -> Solutions:
+        """Where only the rounding of positions misses, try whole ones nearby."""
+        if self._horizon.max_tap_moves is None or not self._missed(found).any():
+            return found
+        values, left = self._values(self._horizon.periods, 1e-2), _MOST_STEPS
+        relaxed = self._paths.relaxed(self._problem, values, outputs(found)[0], gentle=True)
+        self.unreached = bool(relaxed.solved[0]) and not self._missed(relaxed).any()
+        while self.unreached and self._missed(found).any():
+            path = stacked(found.states)
+            worst = int(misses(path.interface, self._requested).argmax())
+            for schedule in itertools.islice(
+                self._paths.moves.variants(path.positions, worst), left
+            ):
+                again, left = (
+                    self._paths.at(
+                        self._problem, values, schedule, outputs(found)[0], gentle=False
+                    ),
+                    left - 1,
+                )
+                if self._closer(again, found):
+                    found = again
+                    break
+            else:
+                break
+        return found
+
+    def _closer(self, new: Solutions, old: Solutions) -> bool:
+        margin = self._tolerances[0] * self._missed(new).any() if new.solved[0] else math.inf
+        return bool(self._distance(new) < self._distance(old) - margin)
 
     def _missed(self, found: Solutions) -> Bools:
         return np.asarray(

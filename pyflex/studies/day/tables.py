@@ -14,6 +14,7 @@ from pyflex._types import Complexes, Floats
 from pyflex.engines.engine import Engine
 from pyflex.errors import ArgumentError
 from pyflex.network import Network
+from pyflex.network.scale import power_scale
 from pyflex.network.state import States
 from pyflex.results import Schedule
 from pyflex.studies.power_flow import flow_state
@@ -27,38 +28,45 @@ def period_index(net: Network) -> pd.Index:
 
 def read_profile(net: Network, p_mw: Any, q_mvar: Any, *, whole: bool) -> Complexes:
     """Set points for the first periods, or the `whole` day. Without `q_mvar`, Q is NaN."""
-    columns, periods = [], period_index(net)
-    for name, given in (
-        ("p_mw", p_mw),
-        ("q_mvar", np.zeros(np.size(p_mw)) if q_mvar is None else q_mvar),
-    ):
-        try:
-            if np.iscomplexobj(given):
-                raise TypeError
-            values = np.atleast_1d(np.asarray(given, dtype=float))
-        except (TypeError, ValueError):
-            raise ArgumentError(f"{name} must be a sequence of numbers.") from None
-        if values.ndim != 1 or not (len(periods) if whole else 1) <= len(values) <= len(periods):
-            raise ArgumentError(
-                f"{name} has shape {values.shape}, but {net.name} has {len(periods)} periods."
-            )
-        if not np.isfinite(values).all():
-            raise ArgumentError(f"{name} is not finite in period {np.isfinite(values).argmin()}.")
-        stamps = getattr(given, "index", None)
-        if (
-            isinstance(stamps, pd.DatetimeIndex)
-            and periods.name == "time"
-            and stamps.tolist() != periods[: len(values)].tolist()
-        ):
-            raise ArgumentError(f"{name} has other time stamps than the network's profiles.")
-        columns.append(values)
-    if len(columns[0]) != len(columns[1]):
+    profile = by_period(net, p_mw, "p_mw", whole=whole).astype(complex)
+    q = (
+        np.full(len(profile), math.nan)
+        if q_mvar is None
+        else by_period(net, q_mvar, "q_mvar", whole=whole)
+    )
+    if len(q) != len(profile):
+        raise ArgumentError(f"p_mw has {len(profile)} periods, but q_mvar has {len(q)}.")
+    profile.imag = q
+    if (wild := misses(np.zeros_like(profile), profile) > 1e7 * power_scale(net.arrays)).any():
         raise ArgumentError(
-            f"p_mw has {len(columns[0])} periods, but q_mvar has {len(columns[1])}."
+            f"The request of period {wild.argmax()} is millions of times the size of {net.name}. "
+            "Give it in MW and MVAr."
         )
-    profile = columns[0].astype(complex)
-    profile.imag = math.nan if q_mvar is None else columns[1]
     return profile
+
+
+def by_period(net: Network, given: Any, name: str, *, whole: bool = True) -> Floats:
+    """A number for each period, or for the first ones. Labels must not say another order."""
+    periods = period_index(net)
+    try:
+        if np.asarray(given).dtype.kind in "cmM":
+            raise TypeError
+        values = np.atleast_1d(np.asarray(given, dtype=float))
+    except (TypeError, ValueError):
+        raise ArgumentError(f"{name} must be a sequence of numbers.") from None
+    if values.ndim != 1 or not (len(periods) if whole else 1) <= len(values) <= len(periods):
+        raise ArgumentError(
+            f"{name} has shape {values.shape}, but {net.name} has {len(periods)} periods."
+        )
+    if not np.isfinite(values).all():
+        raise ArgumentError(f"{name} is not finite in period {np.isfinite(values).argmin()}.")
+    labels, own = getattr(given, "index", None), periods[: len(values)].tolist()
+    if isinstance(labels, pd.DatetimeIndex) and periods.name == "time" and labels.tolist() != own:
+        raise ArgumentError(f"{name} has other time stamps than the network's profiles.")
+    numbered = isinstance(labels, pd.Index) and set(labels) == set(range(len(values)))
+    if numbered and not pd.Index(labels).is_monotonic_increasing:
+        raise ArgumentError(f"{name} lists the periods out of order. Use its sort_index().")
+    return values
 
 
 def misses(delivered: Complexes, requested: Complexes) -> Floats:
@@ -75,10 +83,6 @@ def state_of_charge(net: Network, unit_power: Complexes) -> dict[str, Floats]:
         drawn = np.maximum(output / storage.efficiency, output * storage.efficiency)
         found[storage.name] = storage.soc_start - (drawn * hours).cumsum() / storage.energy_mwh
     return found
-
-
-def stacked(states: Sequence[States]) -> States:
-    return States._make(map(np.concatenate, zip(*states, strict=True)))
 
 
 def schedule_result(

@@ -1,0 +1,145 @@
+"""The fast route: the search's best for each budget, confirmed on the real network."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from pyflex.checks import Check, report
+from pyflex.checks.switching import allowed_configurations
+from pyflex.engines.engine import Engine
+from pyflex.engines.problem import Batch, Status
+from pyflex.engines.settings import Settings
+from pyflex.engines.trials import Aim, Trial
+from pyflex.network import Network
+from pyflex.network.exchanges import members
+from pyflex.network.state import States
+from pyflex.studies.hosting.search import Search
+from pyflex.studies.hosting.task import Wiring, as_problem
+
+if TYPE_CHECKING:
+    from pyflex.engines.switched import SwitchedNetwork
+
+_CANDIDATES = 5
+_WORTH_SWITCHING = 1e-5  # the share that more operations must gain
+_IDLE = 6  # so many more operations without any gain end a pruned search
+
+
+class Answer(NamedTuple):
+    """It has passed the independent check, unless an approximate formulation gave it."""
+
+    value: float  # in MW, and lower is better
+    state: States
+    period: int = 0
+
+
+class Level(NamedTuple):
+    budget: int
+    answer: Answer | None
+    complete: int | None  # the largest budget whose configurations were all solved
+    solved: int
+    unsettled: int
+
+    def proof(self) -> str:
+        if self.complete == self.budget:
+            among = (
+                f"all {self.solved:,} configurations" if self.solved > 1 else "the configuration"
+            )
+            text = (
+                f"exhaustive: a local optimum was sought for {among} within {self.budget} "
+                "operations"
+            )
+        else:
+            text = (
+                f"heuristic: a pruned search of branch exchanges solved {self.solved:,} "
+                "configurations"
+            )
+            text += f", with all within {self.complete} operations" if self.complete else ""
+        if self.unsettled:
+            text += f", but {self.unsettled:,} gave no verdict, as when they have no power flow"
+        return text
+
+
+def value_of(check: Check, aim: Aim, state: States) -> float:
+    if aim.losses:
+        return float(report.branch_table(check, state)["losses_mw"].sum())
+    return -float(state.unit_power[0, list(aim.counted)].real.sum())
+
+
+class Judge:
+    """Turns the trials of one period into answers."""
+
+    def __init__(
+        self, net: Network, wiring: Wiring, model: SwitchedNetwork, *, rough: bool = False
+    ) -> None:
+        self.check, self.model, self.rough = Check(net), model, rough
+        self._wiring = wiring
+
+    def confirm(self, aim: Aim, operated: int, trial: Trial) -> Answer | None:
+        """What the check rejects, or the tracker did not settle, goes to Ipopt."""
+        net, wiring = self.check.net, self._wiring
+        closed = wiring.closed(operated)
+        if not allowed_configurations(net, closed[None], wiring.labels, not wiring.looped, None)[0]:
+            return None
+        if trial.status == Status.OPTIMAL and not self.rough:
+            state = self.model.state(aim, members(operated), trial)
+            generated = state.unit_power[0, list(aim.counted)].real.sum()
+            if (
+                self.check.confirm(state)[0]
+                and generated >= aim.least_mw - self.check.tolerance_mva
+            ):
+                return Answer(value_of(self.check, aim, state), state)
+        start = np.append(self.model.unit_power(trial), net.arrays.device.position).astype(complex)
+        problem = as_problem(wiring.configuration(closed).apply(net), aim)
+        found = Engine(Settings()).solve(problem, Batch(1, {}, start[None], gentle=True))
+        return (
+            Answer(value_of(self.check, aim, found.states[0]), found.states[0])
+            if found.solved[0]
+            else None
+        )
+
+
+def levels(
+    wiring: Wiring,
+    search: Search,
+    budgets: range,
+    confirm: Callable[[int, Trial], Answer | None],
+    *,
+    repeats: float = 1.0,
+    rough: bool = False,
+) -> Iterator[Level]:
+    """No level depends on the later ones, so a larger budget never gives a worse answer.
+
+    A `rough` search's values are only estimates, so several of its best are confirmed.
+    """
+    best: Answer | None = None
+    complete, gained, seen = None, 0, set()
+    for budget in budgets:
+        listed = (
+            wiring.listed(budget, repeats)
+            if budget == budgets.start or complete == budget - 2
+            else None
+        )
+        if listed is not None:
+            search.solve_all(listed)
+            complete = budget
+        elif best is None or budget <= gained + _IDLE:
+            search.advance(budget)
+        for k in search.ranked()[:_CANDIDATES]:
+            trial, needed = search.trials[k], _to_beat(best)
+            hopeful = trial.status == Status.OPTIMAL and (rough or trial.value < needed)
+            if (hopeful or (trial.status == Status.FAILED and best is None)) and (
+                k,
+                trial.value,
+            ) not in seen:
+                seen.add((k, trial.value))
+                if (answer := confirm(k, trial)) is not None and answer.value < needed:
+                    best, gained = answer, budget
+        yield Level(budget, best, complete, len(search.trials), search.unsettled())
+
+
+def _to_beat(best: Answer | None) -> float:
+    return math.inf if best is None else best.value - _WORTH_SWITCHING * abs(best.value) - 1e-9

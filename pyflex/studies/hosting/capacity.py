@@ -1,0 +1,222 @@
+"""How much generation fits, or how low can losses go, within a few switch operations?"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from pyflex.checks import Check, report
+from pyflex.checks.flows import branch_flows
+from pyflex.engines.problem import EXACT
+from pyflex.engines.settings import GAP, Settings, require_choice, require_positive
+from pyflex.engines.solvers import GLOBAL
+from pyflex.engines.trials import Aim
+from pyflex.errors import ArgumentError, InfeasibleError, SolverError, suggestion
+from pyflex.network import Network
+from pyflex.network.state import States
+from pyflex.network.values import BranchName
+from pyflex.results import PowerFlow, Reconfiguration
+from pyflex.studies.arguments import one_period, read_workers, require_flag
+from pyflex.studies.diagnosis import warn_of_collapse
+from pyflex.studies.hosting.answers import Answer
+from pyflex.studies.hosting.fast import FastRoute
+from pyflex.studies.hosting.general import Verdict, solve_model
+from pyflex.studies.hosting.task import Wiring, prepared, read_counted
+from pyflex.studies.outputs import unit_table
+from pyflex.studies.power_flow import flow_result, flow_state
+
+
+def hosting_capacity(
+    net: Network, max_switch_changes: int | None = 0, certify: bool = False, **options: Any
+) -> Reconfiguration:
+    """The most that the units can generate together, over the radial configurations.
+
+    This is `reconfigure` with ``objective="generation"``, and takes its keywords.
+    """
+    for name in options.keys() - (known := (reconfigure.__kwdefaults__ or {})):
+        raise ArgumentError(f"hosting_capacity takes no {name}.{suggestion(name, known)}")
+    return reconfigure(net, "generation", max_switch_changes, certify=certify, **options)
+
+
+def reconfigure(
+    net: Network,
+    objective: str = "losses",
+    max_switch_changes: int | None = None,
+    *,
+    certify: bool = False,
+    gap: float = GAP,
+    units: Iterable[str] | None = None,
+    switches: Iterable[BranchName] | None = None,
+    locked: Iterable[BranchName] | None = None,
+    search: str = "auto",
+    workers: int | None = None,
+    progress: bool | None = None,
+    engine: str = "auto",
+    formulation: str | None = None,
+    solver: str | None = None,
+    time_limit_s: float | None = None,
+    verbose: bool = False,
+) -> Reconfiguration:
+    """The radial configuration and dispatch with the least ``"losses"`` or most ``"generation"``.
+
+    Parameters
+    ----------
+    max_switch_changes
+        The most single operations, or None for any number. Moving an open point takes two.
+    certify, gap
+        Have SCIP or Gurobi prove the answer to within this share, or find a better one.
+    units
+        Those whose output counts as generation, by default all. The others may move too.
+    switches, locked
+        The branches that may operate, by default all but closed ones in parallel; and those among
+        them that must stay as they stand.
+    search
+        ``"exhaustive"`` solves every configuration, and ``"pruned"`` follows promising exchanges.
+        ``"auto"`` is exhaustive for as many operations as is quick.
+    workers, progress
+        As for `sweep`.
+    engine, formulation, solver, time_limit_s, verbose
+        Naming any of the first three gives the whole problem to a general solver, by default
+        as ``"distflow"``. The time limit is that solver's.
+
+    Raises
+    ------
+    InfeasibleError
+        If no configuration keeps the limits. It names those of the one that comes closest.
+    """
+    net = one_period(net)
+    require_choice(objective, ("losses", "generation"), "objective")
+    aim = Aim(read_counted(net, units, needed=objective == "generation"), objective == "losses")
+    ready, wiring = prepared(net), Wiring(net, switches, locked, search)
+    budgets, cores, gap = (
+        wiring.budgets(max_switch_changes),
+        read_workers(workers),
+        require_positive(gap, "gap"),
+    )
+    named = engine != "auto" or solver is not None or formulation not in (None, "acr")
+    usual = "acr" if wiring.looped or not (named or certify) else "distflow"
+    settings = Settings(engine, formulation or usual, solver, time_limit_s, verbose, "fixed")
+    settings = _certifying(settings) if require_flag(certify, "certify") else settings
+
+    before, solved = None, 0
+    if named and not certify:
+        verdict = solve_model(ready, wiring, aim, budgets[-1], settings)
+    else:
+        route = FastRoute(ready, wiring, aim, cores)
+        found = route.run(aim, budgets, progress)
+        first, last, solved = found[0], found[-1], found[-1].solved
+        before = first.answer if first.budget == 0 else None
+        verdict = Verdict(
+            last.answer,
+            last.proof(),
+            status="optimal" if last.complete == last.budget else "feasible",
+        )
+        if certify:
+            verdict = solve_model(ready, wiring, aim, budgets[-1], settings, last.answer, gap)
+        if verdict.answer is None:
+            error = route.failure(last)
+            error.args = (
+                f"{error}" + " The global solver confirms it." * (verdict.bound == math.inf),
+            )
+            raise error
+    if verdict.answer is None:
+        raise _no_answer(net, verdict, budgets[-1])
+    recorded = dataclasses.asdict(settings) | wiring.settings()
+    recorded |= {
+        "objective": objective,
+        "max_switch_changes": budgets[-1],
+        "certify": bool(certify),
+        "gap": gap,
+    }
+    recorded["units"] = tuple(net.units[k].name for k in aim.counted)
+    return _result(wiring, aim, verdict, before, solved, recorded)
+
+
+def _certifying(settings: Settings) -> Settings:
+    solver = settings.solver or ("gurobi" if settings.engine == "jump" else "scip")
+    if solver not in GLOBAL or settings.formulation not in EXACT:
+        raise ArgumentError(
+            "certify=True needs solver='scip' or 'gurobi', and an exact formulation."
+        )
+    return dataclasses.replace(settings, solver=solver)
+
+
+def _no_answer(net: Network, verdict: Verdict, budget: int) -> Exception:
+    if verdict.status == "optimal":
+        return InfeasibleError(
+            f"The solver finds no configuration of {net.name} within {budget} operations that "
+            "keeps "
+            "the limits. Without engine, solver and formulation, the study names the limits."
+        )
+    return SolverError(
+        f"The solver found no point for {net.name}, which does not show that there is none."
+        + " Try a longer time_limit_s." * (verdict.status == "time_limit")
+    )
+
+
+def _flow(check: Check, state: States | None) -> PowerFlow | None:
+    """The study counted all reference buses, and the network may name one."""
+    if state is None:
+        return None
+    supply = check.supply(state, branch_flows(check.net.arrays, state))
+    return flow_result(
+        check, state._replace(interface=supply[:, check.net.arrays.bus.interface].sum(axis=1))
+    )
+
+
+def _result(
+    wiring: Wiring,
+    aim: Aim,
+    verdict: Verdict,
+    before: Answer | None,
+    solved: int,
+    settings: dict[str, Any],
+) -> Reconfiguration:
+    assert verdict.answer is not None
+    net, (value, claimed, _) = wiring.net, verdict.answer
+    chosen, power = wiring.configuration(claimed.closed[0]), claimed.unit_power[0]
+    check, original = Check(chosen.apply(net)), Check(net)
+    state = flow_state(check, power) if verdict.status == "inexact" else claimed
+    flow, proof = _flow(check, state), verdict.proof + wiring.caveat()
+    if settings["formulation"] not in EXACT:
+        proof = f"approximate: the optimum of {settings['formulation']!r} ({proof})"
+    if state is None or flow is None:
+        proof += "; its dispatch has no true power flow"
+        binding = report.violation_frame([]).drop(columns="excess")
+    else:
+        warn_of_collapse(net, state)
+        binding = report.binding_table(check, state)
+        broken = len(flow.violations)
+        proof += (
+            f"; its true power flow breaks {broken} limits"
+            if broken
+            else "; it passed the independent check"
+        )
+    size = max(abs(value), check.tolerance_mva / settings["gap"])
+    reference = value
+    if aim.losses and verdict.status != "inexact":
+        reference = float(abs(claimed.current[0]) ** 2 @ net.arrays.branch.impedance.real)
+    distance = max(reference - verdict.bound, 0.0) if not math.isnan(verdict.bound) else math.nan
+    return Reconfiguration(
+        network=check.net,
+        settings=settings,
+        original=net,
+        total_mw=float(power[list(aim.counted)].real.sum()),
+        losses_mw=math.nan if flow is None else flow.losses_mw,
+        units=unit_table(net, power),
+        opened=tuple(map(str, chosen.open)),
+        closed=tuple(map(str, chosen.close)),
+        bottlenecks=binding,
+        violations=report.violation_frame([]) if flow is None else flow.violations,
+        flow=flow,
+        before=_flow(
+            original, before.state if before else flow_state(original, net.arrays.unit.set_power)
+        ),
+        status=verdict.status,
+        proof=proof,
+        gap=distance / size,
+        bound=(value - distance) * (1.0 if aim.losses else -1.0),
+        configurations_solved=solved,
+    )

@@ -1,0 +1,75 @@
+"""The paper's model, with the switches left to a general solver."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+from pyflex.engines.engine import Engine
+from pyflex.engines.problem import Batch, Constraint, Status
+from pyflex.engines.settings import Settings
+from pyflex.engines.solvers import GLOBAL, choose_solver
+from pyflex.engines.trials import Aim
+from pyflex.network import Network
+from pyflex.studies.hosting.answers import Answer, value_of
+from pyflex.studies.hosting.task import Wiring, as_problem
+
+
+class Verdict(NamedTuple):
+    answer: Answer | None
+    proof: str
+    bound: float = math.nan  # on the value; infinite if nothing is feasible
+    status: str = "optimal"
+
+
+def solve_model(
+    net: Network,
+    wiring: Wiring,
+    aim: Aim,
+    budget: int,
+    settings: Settings,
+    known: Answer | None = None,
+    gap: float = 0.0,
+) -> Verdict:
+    """With a `known` answer, the solver looks only for one that beats it by about `gap`."""
+    problem = as_problem(
+        net, aim, formulation=settings.formulation, switching=wiring.switching(budget)
+    )
+    engine, solver, cutoff = Engine(settings), choose_solver(problem, settings), math.inf
+    if known is not None:
+        # The model's losses leave out those in the branches' shunts.
+        own = known.value
+        if aim.losses:
+            own = float(abs(known.state.current[0]) ** 2 @ net.arrays.branch.impedance.real)
+        cutoff = own - max(0.95 * gap * abs(own), engine.check(net).tolerance_mva)
+        problem = dataclasses.replace(
+            problem, constraints=(Constraint(problem.objective, upper=cutoff),)
+        )
+    found = engine.solve(problem, Batch(1, {}, explore=solver == "ipopt"))
+
+    answer, bound = (
+        known,
+        math.inf if found.status[0] == Status.INFEASIBLE else float(found.bound[0]),
+    )
+    if found.solved[0]:
+        value = (
+            value_of(engine.check(net), aim, found.states[0])
+            if found.exact[0]
+            else float(found.objective[0])
+        )
+        answer = Answer(value, found.states[0])
+    status = "time_limit" if found.stopped[0] else "optimal"
+    if found.status[0] == Status.FAILED and not found.stopped[0]:
+        status, bound = "feasible", math.nan
+    if solver not in GLOBAL:
+        proof, bound = f"local: {solver.capitalize()} proves no bound", math.nan
+    elif status == "feasible":
+        proof = f"heuristic: {solver.upper()} gave no verdict"
+    else:
+        proof = f"global: branch and bound on {solver.upper()} proves its gap"
+        bound = min(bound, cutoff)
+    proof += ", and stopped at the time limit" * (status == "time_limit")
+    if found.solved[0] and not found.exact[0]:
+        status = "inexact"
+    return Verdict(answer, proof, bound, status)

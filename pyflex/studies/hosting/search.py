@@ -1,0 +1,137 @@
+"""The best configurations for one budget after another: all of them, or a beam of exchanges."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from typing import TYPE_CHECKING, NamedTuple
+
+from pyflex.engines.interruption import raise_if_stopped
+from pyflex.engines.problem import Status
+from pyflex.engines.trials import Aim, Trial
+from pyflex.network.exchanges import Exchanges, members
+from pyflex.runs.workers import run_chunks
+
+if TYPE_CHECKING:
+    from pyflex.engines.switched import SwitchedNetwork
+
+_CHUNK = 30_000  # configurations times buses
+
+
+class Effort(NamedTuple):
+    beam: int  # configurations whose neighbours are tried in a round
+    rounds: int  # for each budget
+    finalists: int  # the best so many are solved again from several starts
+
+
+class Search:
+    """A configuration is as good as it is in the worst of the `models`, which are periods.
+
+    `hints` are the trials of a search for the most generation. `sources` are the units' buses.
+    """
+
+    def __init__(
+        self,
+        exchanges: Exchanges,
+        models: Sequence[SwitchedNetwork],
+        aim: Aim,
+        effort: Effort,
+        *,
+        sources: Sequence[int] = (),
+        hints: Mapping[int, Trial] | None = None,
+        workers: int = 1,
+    ) -> None:
+        self._exchanges, self._models, self._aim, self._effort = exchanges, models, aim, effort
+        self._sources, self._hints, self._workers = list(sources), hints or {}, workers
+        self.trials: dict[int, Trial] = {}
+        self._explored: set[int] = set()
+
+    def ranked(self) -> list[int]:
+        return sorted(self.trials, key=lambda k: (*self.trials[k][:2], k.bit_count()))
+
+    def unsettled(self) -> int:
+        return sum(trial.status == Status.FAILED for trial in self.trials.values())
+
+    def solve_all(self, listed: Sequence[int]) -> None:
+        home = self._models[0].home
+        new = [k for k in listed if k not in self.trials and not self._hopeless(k)]
+        starts = {k: self._hints.get(k, home) for k in new}
+        self._try(starts, explore=not self._aim.losses)
+        self._retry(new)
+        self._refine()
+
+    def _hopeless(self, operated: int) -> bool:
+        """Whether the hint, which is the most that it generates, falls short."""
+        hint = self._hints.get(operated)
+        short = hint is not None and (
+            hint.status != Status.OPTIMAL or -hint.value < self._aim.least_mw
+        )
+        return short and operated != self._exchanges.start
+
+    def advance(self, budget: int) -> None:
+        """Try the neighbours of the best, until those are the best still."""
+        if not self.trials:
+            self.solve_all([self._exchanges.start])
+        hinted = sorted(
+            (k for k in self._hints if k.bit_count() <= budget), key=lambda k: self._hints[k][:2]
+        )
+        self.solve_all(hinted[: self._effort.beam])
+        expanded: set[int] = set()
+        for _ in range(self._effort.rounds):
+            starts: dict[int, Trial] = {}
+            for parent in self._beam():
+                if parent in expanded:
+                    continue
+                expanded.add(parent)
+                trial = self.trials[parent]
+                aimed = trial.status == Status.OPTIMAL and not self._aim.losses
+                near = [*self._sources, *self._models[0].bound_buses(trial)] if aimed else None
+                for k in self._exchanges.neighbours(parent, near):
+                    if k.bit_count() <= budget and k not in self.trials:
+                        starts.setdefault(
+                            k, trial if trial.status == Status.OPTIMAL else self._models[0].home
+                        )
+            if not starts:
+                break
+            self._try(starts, explore=False)
+            self._retry(list(starts))
+            self._refine()
+
+    def _beam(self) -> list[int]:
+        """The best, but only one for each choice of ties, since its open points are near anyway."""
+        chosen: dict[int, int] = {}
+        for k in self.ranked():
+            chosen.setdefault(k & self._exchanges.ties, k)
+            if len(chosen) == self._effort.beam:
+                break
+        return list(chosen.values())
+
+    def _refine(self) -> None:
+        best = [k for k in self.ranked()[: self._effort.finalists] if k not in self._explored]
+        self._try({k: self.trials[k] for k in best}, explore=True)
+
+    def _retry(self, tried: Sequence[int]) -> None:
+        """Where the tracker gave no verdict, start from the best answer, and then from home."""
+        failed = [k for k in tried if self.trials[k].status == Status.FAILED]
+        if failed and len((home := self._models[0].home).controls):
+            for start in (min(self.trials.values(), key=lambda t: t[:2]), home):
+                self._try(dict.fromkeys(failed, start), explore=False)
+                failed = [k for k in failed if self.trials[k].status == Status.FAILED]
+
+    def _try(self, starts: Mapping[int, Trial], *, explore: bool) -> None:
+        def solve(chunk: list[int]) -> list[Trial]:
+            raise_if_stopped()
+            operated, rows = list(map(members, chunk)), [starts[k] for k in chunk]
+            periods = [
+                model.solve(self._aim, operated, rows, explore=explore) for model in self._models
+            ]
+            return [max(each, key=lambda trial: trial[:2]) for each in zip(*periods, strict=True)]
+
+        wanted, size = list(starts), max(_CHUNK // self._models[0].buses // (1 + 3 * explore), 8)
+        chunks = [wanted[first : first + size] for first in range(0, len(wanted), size)]
+        with closing(run_chunks(solve, chunks, self._workers, threads=True)) as answers:
+            for chunk, trials in zip(chunks, answers, strict=True):
+                for k, trial in zip(chunk, trials, strict=True):
+                    if k not in self.trials or trial[:2] < self.trials[k][:2]:
+                        self.trials[k] = trial
+        self._explored.update(wanted if explore else ())
