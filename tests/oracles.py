@@ -62,7 +62,7 @@ class Pandapower:
         grid, net = self.grid, self._net
         for column in ("p_mw", "q_mvar"):
             grid.sgen[column] = [row[f"{unit.name}.{column}"] for unit in net.dispatchable]
-            low, high = np.transpose([getattr(unit, column) for unit in net.dispatchable])
+            low, high = np.reshape([getattr(unit, column) for unit in net.dispatchable], (-1, 2)).T
             assert grid.sgen[column].between(low - 1e-9, high + 1e-9).all()
         self._solve(row)
         imported = complex(*grid.res_ext_grid[["p_mw", "q_mvar"]].sum())

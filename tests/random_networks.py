@@ -1,6 +1,7 @@
 """Seeded random networks with every feature that the engines must handle."""
 
 import numpy as np
+import pandas as pd
 
 import pyflex
 
@@ -75,4 +76,25 @@ def _tightened(rng, net, size):
         v_pu=(voltage.min() - rng.uniform(0.002, 0.04), voltage.max() + rng.uniform(0.002, 0.04)),
         rating_mva={label: power[label] + size * rng.uniform(0.05, 0.4) for label in rated},
         ratings=str(rng.choice(["power", "current"])),
+    )
+
+
+def switchable_network(seed, most_buses=9):
+    """A radial one with two open ties, and generators that its limits must curb."""
+    net, rng = (
+        random_network(seed, meshed=False, most_buses=most_buses),
+        np.random.default_rng(seed),
+    )
+    branches = net.branches.assign(shift_deg=0.0).reset_index(drop=True)
+    ties = branches.iloc[[np.hypot(branches["r_pu"], branches["x_pu"]).argmax()] * 2].assign(
+        closed=False
+    )
+    ties[["from_bus", "to_bus"]] = [rng.choice(net.buses.index, 2, replace=False) for _ in range(2)]
+    size = 30 * net.buses["p_load_mw"].abs().sum()
+    buses = rng.choice(net.buses.index[1:], rng.integers(1, 4), replace=False)
+    units = [
+        pyflex.Unit(f"g{b}", int(b), (0, size), s_mva=size, min_power_factor=0.95) for b in buses
+    ]
+    return pyflex.Network(
+        net.buses, pd.concat([branches, ties], ignore_index=True), units=units, name=net.name
     )

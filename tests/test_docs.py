@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import pyflex
+from tests.cases import sweden
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -43,6 +44,14 @@ def test_the_reconfiguration_example(monkeypatch):
         result = runpy.run_path("examples/reconfiguration.py")["result"]
     assert 0 < result.secure_area.area_mva2 < result.union_area.area_mva2
     assert len(list(Path("reconfiguration").glob("*.png"))) == 10
+
+
+def test_the_hosting_example(monkeypatch):
+    monkeypatch.setattr("sys.argv", ["hosting.py", "--every", "130", "--turbines", "2"])
+    sites = runpy.run_path("examples/hosting.py")["sites"]
+    single = pyflex.site_analysis(sweden(), sites.capacity_mw.index, 0).capacity_mw[0]
+    assert sites.capacity_mw[0].tolist() == pytest.approx((3 * single).tolist(), rel=1e-5)
+    assert len(list(Path("hosting").glob("*.png"))) == 3
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -26,6 +26,7 @@ from pyflex.network.scale import power_scale
 from pyflex.network.state import States
 
 Patch = tuple[int, int, complex]  # the kind, the place, and what the closed branch adds or sets
+_SHUFFLES = 12
 _NO_BOUNDS = complex(-math.inf, math.inf)
 
 
@@ -39,6 +40,7 @@ class SwitchedNetwork:
         self.home = Trial(
             Status.FAILED, math.inf, network.cold[self._size :], np.zeros(0, layout.WATCH)
         )
+        self._at_rest = 1.0 / network.circuit.flat[: self.buses][~net.arrays.bus.reference]
         ends = np.array(network.circuit.arrays.branch[:2]).T
         self._buses = np.full((len(network.labels) + 1, 2), -1)  # at each limit
         for k, (element, place, *_) in enumerate(network.labels):
@@ -116,6 +118,10 @@ class SwitchedNetwork:
         """For each list of branches to operate."""
         run = self._run(aim, operated, starts, explore)
         status, controls = run.outcomes["status"], run.x[:, self._size :].copy()
+        # Past the nose of its voltage curve, a bus is nearer to zero than to its voltage at rest.
+        columns = self._network.grid.nodes["column"]
+        beyond = (run.x[:, columns] * self._at_rest).real.min(axis=1, initial=1.0) < 0.5
+        status = np.where(beyond, Status.FAILED, status)
         value = -self._scale * controls[:, list(aim.counted)].real.sum(axis=1)
         if aim.losses:
             ends = self._end_powers(run.x, self._closed(run.operations.branches))
@@ -167,6 +173,27 @@ class SwitchedNetwork:
             binding=(watch, np.array([len(start.watch) for start in starts])),
             operations=layout.Operations(branches, self._first, self._patches),
         )
+
+    def other_starts(self, best: Trial) -> Iterator[Trial]:
+        """A long feeder may have a power flow only while its units carry about its own load."""
+        units, load = self._network.units, self._network.circuit.load.sum()
+        even, output = np.full(units, load / max(units, 1)), best.controls[:units]
+        supporting = 0.6 * output.real * (1.0 + 0.45j)
+        for own in (
+            (even, supporting, 3.0 * even, 0.4 * output, self.home.controls[:units])
+            if units
+            else ()
+        ):
+            yield self.home._replace(controls=np.append(own, self.home.controls[units:]))
+
+    def reshuffled(self, trial: Trial) -> Iterator[Trial]:
+        """Local optima differ in which units generate, and in which of them absorb Q."""
+        units, random = self._network.units, np.random.default_rng(0)
+        for k in range(_SHUFFLES if units > 1 else 2):
+            shares = random.dirichlet(np.full(units, 0.7))
+            signs = np.where(random.random(units) < 0.5 * (k % 2) + (units == 1) * k, 1.0, -1.0)
+            own = trial.controls[:units].real.sum() * shares * (1.0 + 0.5j * signs)
+            yield self.home._replace(controls=np.append(own, trial.controls[units:]))
 
     def bound_buses(self, trial: Trial) -> list[int]:
         """Those at the limits that bind."""

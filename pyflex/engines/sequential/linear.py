@@ -14,6 +14,8 @@ _OPTIONS = {
     "output_flag": False,
     "threads": 1,
     "solver": "simplex",
+    # Devex, since steepest-edge weights would be computed anew for each given basis.
+    "simplex_dual_edge_weight_strategy": 1,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-7,
     "small_matrix_value": 1e-11,

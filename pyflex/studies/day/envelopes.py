@@ -10,6 +10,7 @@ import numpy as np
 
 from pyflex._types import Complexes, Floats
 from pyflex.engines.engine import Engine
+from pyflex.engines.evaluate import evaluate
 from pyflex.engines.expression import Expression, parameter, quantity, total
 from pyflex.engines.problem import Batch, Problem, Solutions
 from pyflex.engines.search import outputs
@@ -53,9 +54,7 @@ class EnvelopeModel:
         for storage in horizon.net.storage:
             self._limit_storage(storage)
             bonus.append(-_WEAR * self._forced_output(storage.name))
-        self._bonus = builder.variable()
-        builder.require(total(bonus) - self._bonus, lower=0.0)
-        builder.require(self._bonus, lower=parameter("least bonus"))
+        self._bonus = total(bonus)
         self._moves = Moves(builder)
         builder.hold_across_scenarios()
         # One more MW of width moves half of the vertices by a MW.
@@ -152,7 +151,7 @@ class EnvelopeModel:
     def by_directions(self) -> Offer:
         """The last solution is returned even if it failed."""
         starts = Periods(self.horizon, self._engine).starts(self._toward)
-        values = self._moves.values() | {"least bonus": -1e4 * self.horizon.scale}
+        values = self._moves.values()
         offer = self._solve(
             self._directions, values | self._factors(None), starts.transpose(1, 0, 2).ravel()
         )
@@ -160,7 +159,9 @@ class EnvelopeModel:
         if np.isfinite(offer.controls).all() and (factors := self._factors(offer)) != self._factors(
             None
         ):
-            again = self._solve(self._directions, values | factors, outputs(offer.found)[0])
+            again = self._solve(
+                self._directions, values | factors, outputs(offer.found)[0], gentle=True
+            )
             offer = again if again.found.solved[0] else offer
         if not offer.found.solved[0]:
             return offer
@@ -177,10 +178,13 @@ class EnvelopeModel:
 
     def by_surveyor(self, first: Offer) -> Offer:
         """From the answer by directions, whose positions and fairness it keeps."""
-        (bonus,) = values_of([self._bonus], first.found.variables[0])
-        values = first.values | {"least bonus": bonus - 1e-6 * (abs(bonus) + self.horizon.scale)}
+        if self._bonus.terms:
+            (bonus,) = evaluate(self._bonus, self._directions, Batch(1, {}), first.found)
+            self.builder.require(
+                self._bonus, lower=bonus - 1e-6 * (abs(bonus) + self.horizon.scale)
+            )
         problem = self.builder.problem(-self._area(), self._engine.settings)
-        return self._solve(problem, values, outputs(first.found)[0], gentle=True)
+        return self._solve(problem, first.values, outputs(first.found)[0], gentle=True)
 
     def _factors(self, offer: Offer | None) -> dict[str, float]:
         factors = {}

@@ -10,7 +10,9 @@ import numpy as np
 
 from pyflex.checks import Check, report
 from pyflex.checks.switching import allowed_configurations
+from pyflex.engines.circuit import flat_voltages
 from pyflex.engines.engine import Engine
+from pyflex.engines.newton import solve_states
 from pyflex.engines.problem import Batch, Status
 from pyflex.engines.settings import Settings
 from pyflex.engines.trials import Aim, Trial
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from pyflex.engines.switched import SwitchedNetwork
 
 _CANDIDATES = 5
+_NEAR_REST = 0.85  # voltages this close to those without load are far from any nose
 _WORTH_SWITCHING = 1e-5  # the share that more operations must gain
 _IDLE = 6  # so many more operations without any gain end a pruned search
 
@@ -69,6 +72,15 @@ def value_of(check: Check, aim: Aim, state: States) -> float:
     return -float(state.unit_power[0, list(aim.counted)].real.sum())
 
 
+def is_second_solution(check: Check, state: States) -> bool:
+    """Whether the network would settle elsewhere under this dispatch, and break a limit there."""
+    arrays = check.net.arrays
+    if (state.voltage[0] / flat_voltages(arrays)).real.min() > _NEAR_REST:
+        return False
+    usual = solve_states(arrays, state.unit_power, state.positions, state.closed)
+    return bool(check.confirm(usual, limits=False)[0] and not check.confirm(usual)[0])
+
+
 class Judge:
     """Turns the trials of one period into answers."""
 
@@ -79,6 +91,12 @@ class Judge:
         self._wiring = wiring
 
     def confirm(self, aim: Aim, operated: int, trial: Trial) -> Answer | None:
+        state = self._state(aim, operated, trial)
+        if state is None or is_second_solution(self.check, state):
+            return None
+        return Answer(value_of(self.check, aim, state), state)
+
+    def _state(self, aim: Aim, operated: int, trial: Trial) -> States | None:
         """What the check rejects, or the tracker did not settle, goes to Ipopt."""
         net, wiring = self.check.net, self._wiring
         closed = wiring.closed(operated)
@@ -91,15 +109,11 @@ class Judge:
                 self.check.confirm(state)[0]
                 and generated >= aim.least_mw - self.check.tolerance_mva
             ):
-                return Answer(value_of(self.check, aim, state), state)
+                return state
         start = np.append(self.model.unit_power(trial), net.arrays.device.position).astype(complex)
         problem = as_problem(wiring.configuration(closed).apply(net), aim)
         found = Engine(Settings()).solve(problem, Batch(1, {}, start[None], gentle=True))
-        return (
-            Answer(value_of(self.check, aim, found.states[0]), found.states[0])
-            if found.solved[0]
-            else None
-        )
+        return found.states[0] if found.solved[0] else None
 
 
 def levels(

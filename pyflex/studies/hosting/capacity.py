@@ -13,14 +13,14 @@ from pyflex.engines.problem import EXACT
 from pyflex.engines.settings import GAP, Settings, require_choice, require_positive
 from pyflex.engines.solvers import GLOBAL
 from pyflex.engines.trials import Aim
-from pyflex.errors import ArgumentError, InfeasibleError, SolverError, suggestion
+from pyflex.errors import ArgumentError, InfeasibleError, SolverError, suggestion, warn
 from pyflex.network import Network
 from pyflex.network.state import States
 from pyflex.network.values import BranchName
 from pyflex.results import PowerFlow, Reconfiguration
 from pyflex.studies.arguments import one_period, read_workers, require_flag
 from pyflex.studies.diagnosis import warn_of_collapse
-from pyflex.studies.hosting.answers import Answer
+from pyflex.studies.hosting.answers import Answer, is_second_solution
 from pyflex.studies.hosting.fast import FastRoute
 from pyflex.studies.hosting.general import Verdict, solve_model
 from pyflex.studies.hosting.task import Wiring, prepared, read_counted
@@ -187,6 +187,10 @@ def _result(
         binding = report.violation_frame([]).drop(columns="excess")
     else:
         warn_of_collapse(net, state)
+        if is_second_solution(check, state):
+            doubt = "the optimum lies past voltage collapse, where no network can be held"
+            warn(f"In {net.name}, {doubt}. Give its branches ratings with with_limits.")
+            proof += f"; {doubt}"
         binding = report.binding_table(check, state)
         broken = len(flow.violations)
         proof += (

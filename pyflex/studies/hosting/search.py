@@ -15,6 +15,7 @@ from pyflex.runs.workers import run_chunks
 if TYPE_CHECKING:
     from pyflex.engines.switched import SwitchedNetwork
 
+_RIVAL, _MOST_RIVALS = 0.15, 2000  # the share by which a better local optimum is looked for
 _CHUNK = 30_000  # configurations times buses
 
 
@@ -45,6 +46,7 @@ class Search:
         self._sources, self._hints, self._workers = list(sources), hints or {}, workers
         self.trials: dict[int, Trial] = {}
         self._explored: set[int] = set()
+        self._refined: set[int] = set()
 
     def ranked(self) -> list[int]:
         return sorted(self.trials, key=lambda k: (*self.trials[k][:2], k.bit_count()))
@@ -56,15 +58,31 @@ class Search:
         home = self._models[0].home
         new = [k for k in listed if k not in self.trials and not self._hopeless(k)]
         starts = {k: self._hints.get(k, home) for k in new}
-        self._try(starts, explore=not self._aim.losses)
+        self._try(starts, explore=False)
+        if not self._aim.losses:
+            # The most generation has local optima, and the best one's is a good guess at others.
+            self._try(dict.fromkeys(new, self._best()), explore=False)
         self._retry(new)
+        while not self._aim.losses and (close := self._close()):
+            self._try(close, explore=True)
         self._refine()
+
+    def _best(self) -> Trial:
+        return min(self.trials.values(), key=lambda trial: trial[:2])
+
+    def _close(self) -> dict[int, Trial]:
+        """Those not yet explored that another local optimum might put in the lead."""
+        best = self._best()
+        level = (best.status, best.value + _RIVAL * abs(best.value))
+        most = _MOST_RIVALS // max(1, len(self._sources) ** 2 // 4)
+        rivals = (k for k in self.ranked()[:most] if self.trials[k][:2] <= level)
+        return {k: self.trials[k] for k in rivals if k not in self._explored}
 
     def _hopeless(self, operated: int) -> bool:
         """Whether the hint, which is the most that it generates, falls short."""
         hint = self._hints.get(operated)
         short = hint is not None and (
-            hint.status != Status.OPTIMAL or -hint.value < self._aim.least_mw
+            hint.status != Status.OPTIMAL or -hint.value * (1.0 + _RIVAL) < self._aim.least_mw
         )
         return short and operated != self._exchanges.start
 
@@ -107,16 +125,20 @@ class Search:
         return list(chosen.values())
 
     def _refine(self) -> None:
-        best = [k for k in self.ranked()[: self._effort.finalists] if k not in self._explored]
+        best = [k for k in self.ranked()[: self._effort.finalists] if k not in self._refined]
+        self._refined.update(best)
+        if not self._aim.losses:
+            for starts in zip(
+                *(self._models[0].reshuffled(self.trials[k]) for k in best), strict=True
+            ):
+                self._try(dict(zip(best, starts, strict=True)), explore=False)
         self._try({k: self.trials[k] for k in best}, explore=True)
 
     def _retry(self, tried: Sequence[int]) -> None:
-        """Where the tracker gave no verdict, start from the best answer, and then from home."""
         failed = [k for k in tried if self.trials[k].status == Status.FAILED]
-        if failed and len((home := self._models[0].home).controls):
-            for start in (min(self.trials.values(), key=lambda t: t[:2]), home):
-                self._try(dict.fromkeys(failed, start), explore=False)
-                failed = [k for k in failed if self.trials[k].status == Status.FAILED]
+        for start in self._models[0].other_starts(self._best()) if failed else ():
+            self._try(dict.fromkeys(failed, start), explore=False)
+            failed = [k for k in failed if self.trials[k].status == Status.FAILED]
 
     def _try(self, starts: Mapping[int, Trial], *, explore: bool) -> None:
         def solve(chunk: list[int]) -> list[Trial]:

@@ -1,0 +1,107 @@
+"""The capacity of each bus alone."""
+
+import math
+
+import numpy as np
+import pytest
+
+import pyflex
+from pyflex import Unit
+from tests.cases import ring, sweden
+from tests.random_networks import switchable_network
+
+
+def with_site(net, bus, power_factor=0.9):
+    return net.with_units([Unit("new", bus, (0, math.inf), min_power_factor=power_factor)])
+
+
+def test_the_reference_sites():
+    found = pyflex.site_analysis(sweden(), [40, 205, 377])
+    expected = [[1.8309, 3.2621], [0.9967, 1.0793], [0.6114, 0.6445]]
+    assert found.capacity_mw[[0, 2]].to_numpy() == pytest.approx(np.array(expected), abs=0.001)
+    assert (found.capacity_mw[4] > found.capacity_mw[2]).all()
+    assert found.sites["exhaustive"].tolist() == [True, False, False] * 3
+    assert found.gain_percent.loc[40, 2] == pytest.approx(100 * (3.2621 / 1.8309 - 1), abs=0.01)
+
+
+def test_pruning_agrees_with_every_single_exchange():
+    buses = sweden().buses.index[3::53]
+    pruned, whole = (
+        pyflex.site_analysis(sweden(), buses, 2, search=s) for s in ("auto", "exhaustive")
+    )
+    assert whole.sites["solved"].tolist() == [478] * len(buses)
+    assert pruned.capacity_mw.to_numpy() == pytest.approx(whole.capacity_mw.to_numpy(), rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_site_is_a_hosting_problem(seed):
+    net = switchable_network(seed).with_units([])
+    net = net.with_limits(rating_mva=3 * net.buses["p_load_mw"].abs().sum())
+    found = pyflex.site_analysis(net, max_switch_changes=(0, 2), min_power_factor=0.95, workers=2)
+    assert found == pyflex.site_analysis(
+        net, max_switch_changes=[2, 0], min_power_factor=0.95, workers=1
+    )
+    for bus in net.buses.index[1::2]:
+        proven = pyflex.hosting_capacity(with_site(net, bus, 0.95), 2, certify=True, gap=1e-3)
+        assert found.capacity_mw.loc[bus, 2] == pytest.approx(proven.total_mw, rel=1e-3)
+
+
+def test_one_configuration_serves_all_periods():
+    """The second period has the more load in all, but on the other feeder."""
+    net = ring(rating=1.0).with_units([]).with_profiles({2: [1, 0], 3: [1, 0.5], 5: [0, 2.2]})
+    assert net.at(1).buses["p_load_mw"].sum() > net.at(0).buses["p_load_mw"].sum()
+    found, best = pyflex.site_analysis(net, [3], (0, 2)), []
+    for each in pyflex.configurations(net, radial=True).values():
+        try:
+            nets = [with_site(each.apply(net.at(t)), 3) for t in range(2)]
+            best.append([pyflex.hosting_capacity(own, solver="ipopt").total_mw for own in nets])
+        except pyflex.InfeasibleError:
+            continue
+    best = np.array(best)
+    assert found.capacity_mw.loc[3].tolist() == pytest.approx(
+        [best[0].min(), best.min(axis=1).max()], abs=1e-4
+    )
+    assert found.sites["period"][0] == best[0].argmin() == 1
+    assert best.min(axis=1).max() < best.max(axis=0).min() - 0.01
+
+
+def test_existing_units_stay_at_their_set_points():
+    net = ring(rating=1.0).with_units([])
+    running = net.add(Unit("site", 3, (-1, 1), (-1, 1), p_set_mw=0.3))
+    free, taken = (
+        pyflex.site_analysis(each, [3], 0).capacity_mw.loc[3, 0] for each in (net, running)
+    )
+    assert free - taken == pytest.approx(0.3, abs=0.01)
+
+
+def test_a_network_that_breaks_its_limits_warns():
+    net = ring().with_units([]).with_limits(v_pu={2: (0.999, 1.04)})
+    with pytest.warns(pyflex.PyflexWarning, match="bus 7"):
+        found = pyflex.site_analysis(net, [3, 7], (0, 2))
+    assert found.sites["status"].tolist() == ["optimal", "optimal", "infeasible", "optimal"]
+    found.plot().canvas.draw()
+    found.plot_gains().canvas.draw()
+
+
+def test_it_is_stored_like_a_sweep(tmp_path):
+    found = pyflex.site_analysis(ring(), store=tmp_path / "sites.h5")
+    assert pyflex.load(tmp_path / "sites.h5") == found
+    assert pyflex.load(tmp_path / "sites.h5").capacity_mw.equals(found.capacity_mw)
+    with pytest.raises(pyflex.StoreError, match="overwrite=True"):
+        pyflex.site_analysis(ring(), [3], store=tmp_path / "sites.h5")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"buses": [1]}, "reference bus"),
+        ({"buses": [99]}, "no bus 99"),
+        ({"buses": []}, "empty"),
+        ({"max_switch_changes": [0, 1.5]}, "whole number"),
+        ({"min_power_factor": 0}, "above 0"),
+        ({"search": "all"}, "exhaustive"),
+    ],
+)
+def test_bad_requests_are_explained(options, message):
+    with pytest.raises(pyflex.PyflexError, match=message):
+        pyflex.site_analysis(ring(), **options)
