@@ -43,5 +43,5 @@ def _value(quantity: Quantity, problem: Problem, found: Solutions) -> Floats:
         case "current_squared":
             return np.abs(states.current[:, net.branches.index.get_loc(element)]) ** 2
         case "variable":
-            return found.variables[:, [own.name for own in problem.variables].index(element)]
+            return found.variables[:, problem.variable_places[element]]
     raise KeyError(f"{quantity} cannot be recomputed from a state")

@@ -96,6 +96,10 @@ class Problem:
         ties = differences(self.snapshots, self.common_dispatch, self.integers != "fixed", switches)
         return (*self.constraints, *(Constraint(tie, 0.0, 0.0) for tie in ties))
 
+    @cached_property
+    def variable_places(self) -> dict[str, int]:
+        return {variable.name: k for k, variable in enumerate(self.variables)}
+
     @property
     def exact(self) -> bool:
         return self.formulation in EXACT
