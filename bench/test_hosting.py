@@ -49,6 +49,7 @@ def test_pruning_against_all_108_141_configurations(benchmark, report):
     )
 
 
+@pytest.mark.filterwarnings("ignore::pyflex.PyflexWarning")
 @pytest.mark.parametrize("name", ["case118zh", "case136ma"])
 def test_eight_operations(benchmark, report, name):
     options = {"max_switch_changes": 8, "workers": 1}

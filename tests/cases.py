@@ -236,3 +236,24 @@ def hosting_large(name):
 @cache
 def sweden():
     return pyflex.read_network("case533mt_lo").with_limits(ratings="current")
+
+
+def three_buses():
+    """Sou et al., Table V, with 1 p.u. as 1 MVA."""
+    buses = {
+        "bus": [1, 2, 3],
+        "reference": [1, 0, 0],
+        "p_load_mw": [0, 2, 0.5],
+        "q_load_mvar": [0, 0.5, -0.2],
+    }
+    lines = {
+        "from_bus": [1, 2],
+        "to_bus": [2, 3],
+        "r_pu": 0.01,
+        "x_pu": [0.0075, 0.01],
+        "rating_mva": 5,
+    }
+    net = pyflex.Network(
+        buses, lines, units=[pyflex.Unit("dg", 2, (0, 10), s_mva=10, min_power_factor=0.9)]
+    )
+    return net.with_limits(v_pu=(0.95, 1.05), ratings="current")

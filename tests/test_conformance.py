@@ -13,7 +13,7 @@ from pyflex import CapacitorBank, Network, Storage, TapChanger, Unit
 from pyflex.engines.expression import quantity, total
 from pyflex.engines.problem import Constraint, Problem, Status, Switching
 from pyflex.engines.storage import energy_constraints
-from tests.cases import box_units, study, two_buses
+from tests.cases import box_units, study, three_buses, two_buses
 from tests.oracles import textbook_flow
 from tests.random_networks import random_network
 from tests.routes import GLOBAL, on_every_solver, on_integer_solvers, on_ipopt, solve
@@ -21,25 +21,6 @@ from tests.routes import GLOBAL, on_every_solver, on_integer_solvers, on_ipopt, 
 P, Q = quantity("interface_p"), quantity("interface_q")
 EXACT = pytest.mark.parametrize("formulation", ["acr", "distflow"])
 ALL = pytest.mark.parametrize("formulation", ["acr", "distflow", "soc", "lindistflow"])
-
-
-def three_buses():
-    """Sou et al., Table V, with 1 p.u. as 1 MVA."""
-    buses = {
-        "bus": [1, 2, 3],
-        "reference": [1, 0, 0],
-        "p_load_mw": [0, 2, 0.5],
-        "q_load_mvar": [0, 0.5, -0.2],
-    }
-    lines = {
-        "from_bus": [1, 2],
-        "to_bus": [2, 3],
-        "r_pu": 0.01,
-        "x_pu": [0.0075, 0.01],
-        "rating_mva": 5,
-    }
-    net = Network(buses, lines, units=[Unit("dg", 2, (0, 10), s_mva=10, min_power_factor=0.9)])
-    return net.with_limits(v_pu=(0.95, 1.05), ratings="current")
 
 
 def small_feeder(*devices):

@@ -10,28 +10,19 @@ import pytest
 import pyflex
 from pyflex import Unit
 from pyflex.network.exchanges import Exchanges, members
-from tests.cases import generators, hosting33, hosting_large, ring, study, two_buses
+from tests.cases import (
+    generators,
+    hosting33,
+    hosting_large,
+    ring,
+    shared_file,
+    study,
+    three_buses,
+    two_buses,
+)
 from tests.oracles import Pandapower
 from tests.random_networks import random_network, switchable_network
 from tests.routes import on_integer_solvers
-
-
-def three_buses():
-    buses = {
-        "bus": [1, 2, 3],
-        "reference": [1, 0, 0],
-        "p_load_mw": [0, 2, 0.5],
-        "q_load_mvar": [0, 0.5, -0.2],
-    }
-    lines = {
-        "from_bus": [1, 2],
-        "to_bus": [2, 3],
-        "r_pu": 0.01,
-        "x_pu": [0.0075, 0.01],
-        "rating_mva": 5,
-    }
-    net = pyflex.Network(buses, lines, units=generators([2], 10))
-    return net.with_limits(v_pu=(0.95, 1.05), ratings="current")
 
 
 def windy_ring():
@@ -175,6 +166,7 @@ def test_random_networks_against_ipopt_on_each_configuration(seed, objective):
     assert_sound(found, 2)
 
 
+@pytest.mark.filterwarnings("ignore:.*voltage collapse")
 @pytest.mark.parametrize("seed", range(10))
 def test_without_ratings_no_answer_lies_past_voltage_collapse(seed):
     assert_sound(pyflex.hosting_capacity(switchable_network(seed), 2), 2)
@@ -185,7 +177,36 @@ def test_a_global_optimum_past_voltage_collapse_is_flagged():
     net = two_buses(Unit("u", 2, (0, 100)), z=0.1 + 0.05j, v_pu=(0.9, 1.05))
     assert_sound(fast := pyflex.hosting_capacity(net), 0)
     with pytest.warns(pyflex.PyflexWarning, match="past voltage collapse"):
-        assert pyflex.hosting_capacity(net, certify=True).total_mw > 10 * fast.total_mw
+        far = pyflex.hosting_capacity(net, solver="scip")
+    kept = pyflex.hosting_capacity(net, certify=True)
+    assert (kept.total_mw, kept.status) == (fast.total_mw, "feasible")
+    assert kept.bound == pytest.approx(far.total_mw, rel=1e-3)
+    assert kept.bound > 10 * fast.total_mw
+
+
+def test_generation_stops_just_short_of_collapse():
+    """By hand: over a reactance X at unity power factor, P = sin 2δ / 2X, and cos² δ = 0.55."""
+    net = two_buses(Unit("u", 2, (0, math.inf)), z=0.1j, v_pu=(0.72, 1.1))
+    with pytest.warns(pyflex.PyflexWarning, match="voltage collapse, not a limit"):
+        found = pyflex.hosting_capacity(net)
+    assert found.total_mw == pytest.approx(10 * math.sqrt(0.55 * 0.45), rel=1e-5)
+    assert_sound(found, 0)
+
+
+@pytest.mark.parametrize("shift", [0, 30, 150])
+def test_a_tie_between_substations_of_other_phase(shift):
+    buses = {"bus": range(1, 5), "reference": [1, 0, 0, 0], "p_load_mw": [0, 0, 0, 0.5]}
+    lines = {"from_bus": [1, 1, 2, 3], "to_bus": [2, 3, 4, 4], "r_pu": 1e-4, "x_pu": 1e-4}
+    lines |= {"shift_deg": [0, shift, 0, 0], "closed": [1, 1, 1, 0], "rating_mva": [1, 3, 1, 3]}
+    found = pyflex.hosting_capacity(pyflex.Network(buses, lines, units=generators([4], 9)), 2)
+    assert (found.total_mw, found.status) == (pytest.approx(3.5, abs=0.01), "optimal")
+    assert_sound(found, 2)
+
+
+def test_a_spare_transformer_of_another_ratio():
+    """The value is SCIP's, proven."""
+    net = pyflex.read_network(shared_file("networks/A_BJ_35.m")).add(generators([14, 26], 1000))
+    assert pyflex.hosting_capacity(net, 2).total_mw == pytest.approx(51.858, abs=0.002)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -204,6 +225,7 @@ def test_exchanges_list_the_same_trees_as_the_counting_method(seed):
         }
 
 
+@pytest.mark.filterwarnings("ignore:.*voltage collapse")
 @pytest.mark.parametrize("search", ["auto", "pruned"])
 def test_capacity_never_falls_with_the_budget(search):
     for net in (hosting33(), switchable_network(3)):
@@ -308,6 +330,7 @@ def test_the_pareto_curve_has_its_non_convex_part():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pyflex.PyflexWarning")
 @pytest.mark.parametrize("name", ["case118zh", "case136ma"])
 def test_large_networks(name):
     assert_sound(pyflex.hosting_capacity(hosting_large(name), 8), 8)
@@ -332,6 +355,7 @@ def test_results_are_stored_and_drawn(tmp_path):
     [
         ({"max_switch_changes": -1}, "whole number"),
         ({"units": ["g33"]}, "'g3'"),
+        ({"gap": 5}, "share below 1"),
         ({"units": []}, "no generator"),
         ({"locked": [(1, 7)]}, "1.*7"),
         ({"serch": "auto"}, "'search'"),

@@ -65,6 +65,17 @@ def test_one_configuration_serves_all_periods():
     assert best.min(axis=1).max() < best.max(axis=0).min() - 0.01
 
 
+def test_a_feeder_without_ratings_has_an_answer_at_every_bus():
+    net = pyflex.read_network("case33bw")
+    with pytest.warns(pyflex.PyflexWarning, match="Voltage collapse"):
+        sites = pyflex.site_analysis(net, max_switch_changes=0).sites.set_index("bus")
+    assert sites["capacity_mw"].notna().all()
+    assert sites["capacity_mw"][8] > 30
+    for bus, row in sites.iterrows():
+        flow = pyflex.power_flow(with_site(net, bus), {"new": (row["capacity_mw"], row["q_mvar"])})
+        assert flow.violations.empty
+
+
 def test_existing_units_stay_at_their_set_points():
     net = ring(rating=1.0).with_units([])
     running = net.add(Unit("site", 3, (-1, 1), (-1, 1), p_set_mw=0.3))

@@ -13,95 +13,67 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pyflex._types import Bools, Complexes, Ints
-from pyflex.engines.circuit import STIFF_PU
+from pyflex.engines.collapse import MARGIN, voltages_at_rest
 from pyflex.engines.problem import Status
+from pyflex.engines.switch_patches import meshed, prepare_switches
 from pyflex.engines.tracker import layout
 from pyflex.engines.tracker.goals import Goals
-from pyflex.engines.tracker.jit import Records
 from pyflex.engines.tracker.model import solve_goals
 from pyflex.engines.tracker.network import TrackedNetwork
 from pyflex.engines.trials import Aim, Trial
 from pyflex.network import Network
-from pyflex.network.scale import power_scale
 from pyflex.network.state import States
 
-Patch = tuple[int, int, complex]  # the kind, the place, and what the closed branch adds or sets
 _SHUFFLES = 12
-_NO_BOUNDS = complex(-math.inf, math.inf)
+_COLLAPSED = 0.4  # for the buses without a unit, which have no margin of their own
+_ASKEW = 0.08  # a tie between voltages at rest that differ by more changes those behind it
 
 
 class SwitchedNetwork:
-    """Taps and banks stay where they stand. A switch without impedance is given a tiny one."""
+    """Taps and banks stay where they stand. Each unit's bus keeps a margin from collapse."""
 
     def __init__(self, net: Network, switches: Ints, counted: Sequence[int]) -> None:
-        self._present, self.buses = net.arrays.branch.closed, len(net.arrays.bus.shunt)
-        self._network = network = TrackedNetwork([_meshed(net, switches)], moving=False)
+        bus, branch, unit, device = net.arrays
+        self._present, self.buses, self._sites = branch.closed, len(bus.shunt), unit.bus
+        self._network = network = TrackedNetwork([meshed(net, switches)], moving=False)
         self._scale, self._size = network.circuit.scale, network.circuit.size
-        self.home = Trial(
-            Status.FAILED, math.inf, network.cold[self._size :], np.zeros(0, layout.WATCH)
+        self._first, self._patches = prepare_switches(network, branch.closed, switches)
+        self._rest = voltages_at_rest(net.arrays, branch.closed)
+        across = self._rest[branch.from_bus] / device.ratio(branch.ratio, device.position)
+        askew = ~branch.closed & (np.abs(across / self._rest[branch.to_bus] - 1.0) > _ASKEW)
+        self._askew, self._arrays = set(np.flatnonzero(askew).tolist()), net.arrays
+        cold = TrackedNetwork([net], moving=False) if bus.regulated.any() else network
+        controls = cold.cold[cold.circuit.size :] * cold.circuit.scale / self._scale
+        self.home = Trial(Status.FAILED, math.inf, controls, np.zeros(0, layout.WATCH))
+
+        # More limits: each unit's margin, and the least total of the counted units.
+        grid, first, units = network.grid, len(network.grid.terms), len(unit.bus)
+        margins = [
+            (layout.LINEAR, 0, k, k + 1, 0j, MARGIN, math.inf, False)
+            for k in range(first, first + units)
+        ]
+        least = (
+            layout.LINEAR,
+            0,
+            first + units,
+            first + units + len(counted),
+            0j,
+            -math.inf,
+            math.inf,
+            True,
         )
-        self._at_rest = 1.0 / network.circuit.flat[: self.buses][~net.arrays.bus.reference]
-        ends = np.array(network.circuit.arrays.branch[:2]).T
-        self._buses = np.full((len(network.labels) + 1, 2), -1)  # at each limit
+        terms = [(0, 0.0)] * units + [(self._size + k, 1.0) for k in counted]
+        self._margins = slice(first, first + units)
+        network.grid = grid._replace(
+            limits=np.append(grid.limits, np.array([*margins, least], dtype=layout.LIMIT)),
+            terms=np.append(grid.terms, np.array(terms, dtype=layout.TERM)),
+        )
+        ends = np.array(branch[:2]).T
+        self._buses = np.full((len(network.grid.limits), 2), -1)  # at each limit
         for k, (element, place, *_) in enumerate(network.labels):
             self._buses[k] = (
                 ends[place] if element == "branch" else place if element == "bus" else -1
             )
-        self._first, self._patches = self._prepare_switches(switches)
-
-        # One more limit bounds the counted units' total from below.
-        grid, terms = network.grid, [(self._size + k, 1.0) for k in counted]
-        span = len(grid.terms), len(grid.terms) + len(terms)
-        limit = (layout.LINEAR, 0, *span, 0j, -math.inf, math.inf, True)
-        network.grid = grid._replace(
-            limits=np.append(grid.limits, np.array([limit], dtype=layout.LIMIT)),
-            terms=np.append(grid.terms, np.array(terms, dtype=layout.TERM)),
-        )
-
-    def _prepare_switches(self, switches: Ints) -> tuple[Ints, Records]:
-        """Open those that are open, and list what operating each one changes."""
-        grid, entries = self._network.grid, self._network.ordering.matrix.entries
-        limits: dict[int, list[Patch]] = {}
-        for k, label in enumerate(self._network.labels):
-            if label.element == "branch":
-                bounds = complex(grid.limits["lower"][k], grid.limits["upper"][k])
-                limits.setdefault(label.place, []).append((layout.BOUNDS, k, bounds))
-        own = {k: [*self._flows(k), *limits.get(k, ())] for k in switches.tolist()}
-        numbers = {layout.ENTRY: entries, layout.FACTOR: grid.terms["factor"]}
-        for kind, place, value in (each for k in own if not self._present[k] for each in own[k]):
-            if kind == layout.BOUNDS:
-                grid.limits["lower"][place], grid.limits["upper"][place] = -math.inf, math.inf
-            else:
-                numbers[kind][place] -= value
-        patches, counts = [], np.zeros(len(self._present) + 1, dtype=np.int64)
-        for k in sorted(own):
-            closed, counts[k + 1] = self._present[k], len(own[k])
-            for kind, place, value in own[k]:
-                if kind == layout.BOUNDS:
-                    patches.append((kind, place, *(value, _NO_BOUNDS)[:: 1 if closed else -1]))
-                else:
-                    patches.append((kind, place, numbers[kind][place], -value if closed else value))
-        return counts.cumsum(), np.array(patches, dtype=layout.PATCH)
-
-    def _flows(self, k: int) -> Iterator[Patch]:
-        """A branch's part in the balance of its buses, or at a reference bus in the interface."""
-        circuit, ordering, grid = self._network.circuit, self._network.ordering, self._network.grid
-        bus, branch, _, _ = circuit.arrays
-        for matrix, at in (
-            (circuit.at_from, branch.from_bus[k]),
-            (circuit.at_to, branch.to_bus[k]),
-        ):
-            span = slice(*matrix.indptr[k : k + 2])
-            for column, value in zip(
-                ordering.column[matrix.indices[span]], matrix.data[span], strict=True
-            ):
-                if not bus.reference[at]:
-                    yield layout.ENTRY, ordering.entry[ordering.row[at], column], value
-                    continue
-                for limit, turn in zip(grid.limits, (1.0, 1j), strict=False):
-                    same = grid.terms["index"][limit["first"] : limit["last"]] == column
-                    place = int(limit["first"] + same.argmax())
-                    yield layout.FACTOR, place, turn * circuit.flat[at].conjugate() * value
 
     def with_unit_at(self, unit: int, bus: int) -> SwitchedNetwork:
         """The same with a unit moved. Neither of its buses may be a reference bus."""
@@ -110,17 +82,33 @@ class SwitchedNetwork:
         sites = network.grid.sites.copy()
         sites["node"][sites["unit"] == unit] = (~network.circuit.arrays.bus.reference[:bus]).sum()
         network.grid = network.grid._replace(sites=sites)
+        moved._sites = np.where(np.arange(len(self._sites)) == unit, bus, self._sites)
         return moved
 
     def solve(
         self, aim: Aim, operated: Sequence[Sequence[int]], starts: Sequence[Trial], *, explore: bool
     ) -> list[Trial]:
         """For each list of branches to operate."""
+        alone = [k for k, own in enumerate(operated) if not self._askew.isdisjoint(own)]
+        others, found = sorted(set(range(len(operated))) - set(alone)), dict[int, Trial]()
+        for rows in filter(None, [others, *([k] for k in alone)]):
+            own = [operated[k] for k in rows], [starts[k] for k in rows]
+            found |= dict(zip(rows, self._trials(aim, *own, explore), strict=True))
+        return [found[k] for k in range(len(operated))]
+
+    def _at_rest(self, operated: Sequence[int]) -> Complexes:
+        if self._askew.isdisjoint(operated):
+            return self._rest
+        return voltages_at_rest(self._arrays, self._closed(np.array([operated]))[0])
+
+    def _trials(
+        self, aim: Aim, operated: Sequence[Sequence[int]], starts: Sequence[Trial], explore: bool
+    ) -> list[Trial]:
+        """Of configurations that have the same voltages at rest."""
         run = self._run(aim, operated, starts, explore)
         status, controls = run.outcomes["status"], run.x[:, self._size :].copy()
-        # Past the nose of its voltage curve, a bus is nearer to zero than to its voltage at rest.
-        columns = self._network.grid.nodes["column"]
-        beyond = (run.x[:, columns] * self._at_rest).real.min(axis=1, initial=1.0) < 0.5
+        columns = self._network.ordering.column[: self.buses]
+        beyond = (run.x[:, columns] / run.cold[columns]).real.min(axis=1) < _COLLAPSED
         status = np.where(beyond, Status.FAILED, status)
         value = -self._scale * controls[:, list(aim.counted)].real.sum(axis=1)
         if aim.losses:
@@ -153,14 +141,22 @@ class SwitchedNetwork:
         controls["up"][[2 * k for k in (range(network.units) if aim.losses else aim.counted)]] = 1.0
         controls["up"] *= 1.0 if aim.losses else -1.0
         controls["down"], limits["lower"][-1] = -controls["up"], aim.least_mw / self._scale
-        network.grid = network.grid._replace(controls=controls, limits=limits)
-        goals, bands = np.zeros(count, layout.GOAL), np.zeros((count, layout.BANDS), layout.BAND)
-        goals["cost"], goals["weight"], goals["explore"], goals["hasty"] = (
-            1.0,
-            aim.losses,
-            explore,
-            True,
+        rest, terms, columns = (
+            self._at_rest(operated[0]),
+            network.grid.terms.copy(),
+            network.ordering.column,
         )
+        terms["index"][self._margins], terms["factor"][self._margins] = (
+            columns[self._sites],
+            1.0 / rest[self._sites],
+        )
+        network.grid = network.grid._replace(controls=controls, limits=limits, terms=terms)
+        network.cold = np.append(np.zeros(self._size), self.home.controls)
+        network.cold[columns[: self.buses]] = rest
+        limits["lower"][-1 - len(self._sites) : -1] = aim.margin
+        goals, bands = np.zeros(count, layout.GOAL), np.zeros((count, layout.BANDS), layout.BAND)
+        goals["cost"], goals["weight"] = 1.0, aim.losses
+        goals["explore"], goals["hasty"] = explore, True
         bands["lower"], bands["upper"] = -math.inf, math.inf
         branches = np.full((count, max(map(len, operated))), -1, dtype=np.int64)
         watch = np.zeros((count, network.rows), dtype=layout.WATCH)
@@ -220,24 +216,10 @@ class SwitchedNetwork:
         run = self._run(aim, [operated], [trial], False)
         (x,), closed = run.x, self._closed(run.operations.branches)
         bus, branch, _, _ = self._network.circuit.arrays
-        (meshed,) = self._network.states(x[None])
+        (whole,) = self._network.states(x[None])
         fed = bus.reference[np.array(branch[:2])][:, None]
-        return meshed._replace(
-            interface=meshed.interface
-            - (self._end_powers(x[None], ~closed) * fed).sum(axis=(0, 2)),
-            current=meshed.current * closed,
+        return whole._replace(
+            interface=whole.interface - (self._end_powers(x[None], ~closed) * fed).sum(axis=(0, 2)),
+            current=whole.current * closed,
             closed=closed,
         )
-
-
-def _meshed(net: Network, switches: Ints) -> Network:
-    branches, named = net.branches, np.isin(np.arange(len(net.branches)), switches)
-    branches["closed"] |= named
-    size = np.abs(net.arrays.branch.impedance)
-    arrays = net.arrays._replace(
-        branch=net.arrays.branch._replace(closed=branches["closed"].to_numpy())
-    )
-    least = 1.1 * STIFF_PU / power_scale(arrays)
-    for part in ("r_pu", "x_pu"):
-        branches.loc[named & (size < least), part] = least / math.sqrt(2.0)
-    return net._replace(branches=branches)

@@ -6,6 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 from pyflex._types import Complexes
+from pyflex.engines.collapse import MARGIN
 
 
 class Aim(NamedTuple):
@@ -14,6 +15,7 @@ class Aim(NamedTuple):
     counted: tuple[int, ...]
     losses: bool = False
     least_mw: float = -math.inf
+    margin: float = MARGIN  # from voltage collapse
 
 
 class Trial(NamedTuple):

@@ -53,12 +53,19 @@ def figure_height(places: Complexes, *, straight: bool) -> float:
 
 
 def draw_network(
-    ax: Axes, state: PowerFlow | Dispatch, places: Complexes, marked: Any, *, straight: bool
+    ax: Axes,
+    state: PowerFlow | Dispatch,
+    places: Complexes,
+    marked: Any,
+    *,
+    straight: bool,
+    swing: float = 0.01,
 ) -> None:
+    """The colours span at least ±`swing` p.u."""
     ax.set_axis_off()
     size = float(np.clip(6000.0 / len(places), 8.0, 150.0))
     _draw_branches(ax, state, _curves(state.network, places, straight=straight), marked)
-    _draw_buses(ax, state, places, size)
+    _draw_buses(ax, state, places, size, swing)
     _draw_units(ax, state.network, places, size)
     ax.margins(0.04, 0.1)
     ax.set_aspect("equal" if straight else "auto")
@@ -163,12 +170,14 @@ def _draw_branches(ax: Axes, state: PowerFlow | Dispatch, curves: Complexes, mar
     ax.figure.colorbar(shades, ax=ax, label=label, shrink=0.8, pad=0.04, fraction=0.05)
 
 
-def _draw_buses(ax: Axes, state: PowerFlow | Dispatch, places: Complexes, size: float) -> None:
+def _draw_buses(
+    ax: Axes, state: PowerFlow | Dispatch, places: Complexes, size: float, swing: float
+) -> None:
     """A bus's size shows its load."""
     bus, voltage = state.network.arrays.bus, state.buses["v_pu"].to_numpy()
     load = np.abs(bus.load)
     sizes = size * (0.25 + load / (load.max() or 1.0))
-    norm = CenteredNorm(1.0, max(float(np.abs(voltage - 1.0).max()), 0.01))
+    norm = CenteredNorm(1.0, max(float(np.abs(voltage - 1.0).max()), swing))
     style: dict[str, Any] = {"edgecolors": "0.25", "linewidths": 0.5, "zorder": 3}
     dots = ax.scatter(
         places.real, places.imag, sizes, voltage, cmap=plt.get_cmap("PuOr_r"), norm=norm, **style

@@ -33,8 +33,9 @@ def plot_reconfiguration(
     size = (10.0, (figure_height(places, straight=straight) - 0.6) * len(shown) + 0.6)
     figure, axes = plt.subplots(len(shown), figsize=size, layout="constrained", squeeze=False)
     operated = result.network.branches.index.isin(result.opened + result.closed)
+    swing = max(0.01, *((flow.buses["v_pu"] - 1.0).abs().max() for flow in shown.values()))
     for ax, (name, flow) in zip(axes.flat, shown.items(), strict=True):
-        draw_network(ax, flow, places, operated, straight=straight)
+        draw_network(ax, flow, places, operated, straight=straight, swing=swing)
         mark_bottlenecks(ax, flow, places, straight=straight)
         counted = flow.units["p_mw"][list(result.settings["units"])]
         total = f"{counted.sum():.5g} MW generated, " if len(counted) else ""

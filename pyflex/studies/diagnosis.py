@@ -127,7 +127,7 @@ def require_bounded(net: Network) -> None:
     if endless.any():
         name = net.dispatchable[int(endless.argmax())].name
         raise ArgumentError(
-            f"The area has no end: unit {name!r} is at the interface and has no limit."
+            f"The exchange has no end: unit {name!r} is at the interface and has no limit."
         )
 
 

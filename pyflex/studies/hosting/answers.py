@@ -10,9 +10,8 @@ import numpy as np
 
 from pyflex.checks import Check, report
 from pyflex.checks.switching import allowed_configurations
-from pyflex.engines.circuit import flat_voltages
+from pyflex.engines.collapse import can_be_held
 from pyflex.engines.engine import Engine
-from pyflex.engines.newton import solve_states
 from pyflex.engines.problem import Batch, Status
 from pyflex.engines.settings import Settings
 from pyflex.engines.trials import Aim, Trial
@@ -26,7 +25,7 @@ if TYPE_CHECKING:
     from pyflex.engines.switched import SwitchedNetwork
 
 _CANDIDATES = 5
-_NEAR_REST = 0.85  # voltages this close to those without load are far from any nose
+_WIDER_MARGINS = (0.65, 0.75, 0.85, 0.93)
 _WORTH_SWITCHING = 1e-5  # the share that more operations must gain
 _IDLE = 6  # so many more operations without any gain end a pruned search
 
@@ -46,6 +45,11 @@ class Level(NamedTuple):
     solved: int
     unsettled: int
 
+    def status(self, *, controls: bool = True) -> str:
+        """Without controls, no verdict means no power flow, which hides nothing."""
+        whole = self.complete == self.budget and not (controls and self.unsettled)
+        return "optimal" if whole else "feasible"
+
     def proof(self) -> str:
         if self.complete == self.budget:
             among = (
@@ -62,7 +66,7 @@ class Level(NamedTuple):
             )
             text += f", with all within {self.complete} operations" if self.complete else ""
         if self.unsettled:
-            text += f", but {self.unsettled:,} gave no verdict, as when they have no power flow"
+            text += f", but {self.unsettled:,} gave no verdict from any start"
         return text
 
 
@@ -70,15 +74,6 @@ def value_of(check: Check, aim: Aim, state: States) -> float:
     if aim.losses:
         return float(report.branch_table(check, state)["losses_mw"].sum())
     return -float(state.unit_power[0, list(aim.counted)].real.sum())
-
-
-def is_second_solution(check: Check, state: States) -> bool:
-    """Whether the network would settle elsewhere under this dispatch, and break a limit there."""
-    arrays = check.net.arrays
-    if (state.voltage[0] / flat_voltages(arrays)).real.min() > _NEAR_REST:
-        return False
-    usual = solve_states(arrays, state.unit_power, state.positions, state.closed)
-    return bool(check.confirm(usual, limits=False)[0] and not check.confirm(usual)[0])
 
 
 class Judge:
@@ -91,10 +86,19 @@ class Judge:
         self._wiring = wiring
 
     def confirm(self, aim: Aim, operated: int, trial: Trial) -> Answer | None:
-        state = self._state(aim, operated, trial)
-        if state is None or is_second_solution(self.check, state):
-            return None
-        return Answer(value_of(self.check, aim, state), state)
+        """If the network would not settle in that state, keep further from collapse."""
+        for margin in (aim.margin, *(() if aim.losses else _WIDER_MARGINS)):
+            own = aim._replace(margin=margin)
+            if own != aim:
+                (trial,) = self.model.solve(
+                    own, [members(operated)], [self.model.home], explore=False
+                )
+                if trial.status != Status.OPTIMAL:
+                    continue
+            state = self._state(own, operated, trial)
+            if state is not None and can_be_held(self.check, state):
+                return Answer(value_of(self.check, aim, state), state)
+        return None
 
     def _state(self, aim: Aim, operated: int, trial: Trial) -> States | None:
         """What the check rejects, or the tracker did not settle, goes to Ipopt."""
@@ -112,7 +116,8 @@ class Judge:
                 return state
         start = np.append(self.model.unit_power(trial), net.arrays.device.position).astype(complex)
         problem = as_problem(wiring.configuration(closed).apply(net), aim)
-        found = Engine(Settings()).solve(problem, Batch(1, {}, start[None], gentle=True))
+        batch = Batch(1, {}, start[None], explore=trial.status == Status.FAILED, gentle=True)
+        found = Engine(Settings()).solve(problem, batch)
         return found.states[0] if found.solved[0] else None
 
 
@@ -145,10 +150,8 @@ def levels(
         for k in search.ranked()[:_CANDIDATES]:
             trial, needed = search.trials[k], _to_beat(best)
             hopeful = trial.status == Status.OPTIMAL and (rough or trial.value < needed)
-            if (hopeful or (trial.status == Status.FAILED and best is None)) and (
-                k,
-                trial.value,
-            ) not in seen:
+            last_hope = trial.status == Status.FAILED and best is None
+            if (hopeful or last_hope) and (k, trial.value) not in seen:
                 seen.add((k, trial.value))
                 if (answer := confirm(k, trial)) is not None and answer.value < needed:
                     best, gained = answer, budget

@@ -7,8 +7,11 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from pyflex.checks import Check, report
 from pyflex.checks.flows import branch_flows
+from pyflex.engines.collapse import at_margin, can_be_held
 from pyflex.engines.problem import EXACT
 from pyflex.engines.settings import GAP, Settings, require_choice, require_positive
 from pyflex.engines.solvers import GLOBAL
@@ -20,12 +23,14 @@ from pyflex.network.values import BranchName
 from pyflex.results import PowerFlow, Reconfiguration
 from pyflex.studies.arguments import one_period, read_workers, require_flag
 from pyflex.studies.diagnosis import warn_of_collapse
-from pyflex.studies.hosting.answers import Answer, is_second_solution
+from pyflex.studies.hosting.answers import Answer
 from pyflex.studies.hosting.fast import FastRoute
 from pyflex.studies.hosting.general import Verdict, solve_model
 from pyflex.studies.hosting.task import Wiring, prepared, read_counted
 from pyflex.studies.outputs import unit_table
 from pyflex.studies.power_flow import flow_result, flow_state
+
+_DOUBTFUL = 0.25  # a share of the configurations
 
 
 def hosting_capacity(
@@ -95,6 +100,8 @@ def reconfigure(
         read_workers(workers),
         require_positive(gap, "gap"),
     )
+    if gap >= 1.0:
+        raise ArgumentError(f"gap is a share below 1, such as 0.05 for 5 %, not {gap:g}.")
     named = engine != "auto" or solver is not None or formulation not in (None, "acr")
     usual = "acr" if wiring.looped or not (named or certify) else "distflow"
     settings = Settings(engine, formulation or usual, solver, time_limit_s, verbose, "fixed")
@@ -108,11 +115,13 @@ def reconfigure(
         found = route.run(aim, budgets, progress)
         first, last, solved = found[0], found[-1], found[-1].solved
         before = first.answer if first.budget == 0 else None
-        verdict = Verdict(
-            last.answer,
-            last.proof(),
-            status="optimal" if last.complete == last.budget else "feasible",
-        )
+        controls = bool(np.less(*ready.arrays.unit.box()).any())
+        verdict = Verdict(last.answer, last.proof(), status=last.status(controls=controls))
+        if controls and last.answer and not certify and last.unsettled > _DOUBTFUL * last.solved:
+            warn(
+                f"{last.unsettled:,} of {last.solved:,} configurations of {net.name} gave no "
+                "verdict, and one of them may be better. certify=True would tell."
+            )
         if certify:
             verdict = solve_model(ready, wiring, aim, budgets[-1], settings, last.answer, gap)
         if verdict.answer is None:
@@ -147,8 +156,7 @@ def _no_answer(net: Network, verdict: Verdict, budget: int) -> Exception:
     if verdict.status == "optimal":
         return InfeasibleError(
             f"The solver finds no configuration of {net.name} within {budget} operations that "
-            "keeps "
-            "the limits. Without engine, solver and formulation, the study names the limits."
+            "keeps the limits. Without engine, solver and formulation, the study names the limits."
         )
     return SolverError(
         f"The solver found no point for {net.name}, which does not show that there is none."
@@ -187,8 +195,10 @@ def _result(
         binding = report.violation_frame([]).drop(columns="excess")
     else:
         warn_of_collapse(net, state)
-        if is_second_solution(check, state):
-            doubt = "the optimum lies past voltage collapse, where no network can be held"
+        if at_margin(check.net.arrays, state):
+            doubt = "voltage collapse, not a limit, ends the generation"
+            if verdict.status != "inexact" and not can_be_held(check, state):
+                doubt = "the optimum lies past voltage collapse, where no network can be held"
             warn(f"In {net.name}, {doubt}. Give its branches ratings with with_limits.")
             proof += f"; {doubt}"
         binding = report.binding_table(check, state)

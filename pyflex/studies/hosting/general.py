@@ -6,6 +6,7 @@ import dataclasses
 import math
 from typing import NamedTuple
 
+from pyflex.engines.collapse import can_be_held
 from pyflex.engines.engine import Engine
 from pyflex.engines.problem import Batch, Constraint, Status
 from pyflex.engines.settings import Settings
@@ -52,13 +53,15 @@ def solve_model(
         known,
         math.inf if found.status[0] == Status.INFEASIBLE else float(found.bound[0]),
     )
+    lost = False
     if found.solved[0]:
         value = (
             value_of(engine.check(net), aim, found.states[0])
             if found.exact[0]
             else float(found.objective[0])
         )
-        answer = Answer(value, found.states[0])
+        lost = known is not None and not can_be_held(engine.check(net), found.states[0])
+        answer = known if lost else Answer(value, found.states[0])
     status = "time_limit" if found.stopped[0] else "optimal"
     if found.status[0] == Status.FAILED and not found.stopped[0]:
         status, bound = "feasible", math.nan
@@ -70,6 +73,11 @@ def solve_model(
         proof = f"global: branch and bound on {solver.upper()} proves its gap"
         bound = min(bound, cutoff)
     proof += ", and stopped at the time limit" * (status == "time_limit")
+    if lost:
+        proof, status = (
+            f"{proof}, which is wide because its optimum lies past voltage collapse",
+            "feasible",
+        )
     if found.solved[0] and not found.exact[0]:
         status = "inexact"
     return Verdict(answer, proof, bound, status)

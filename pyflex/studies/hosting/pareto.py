@@ -78,7 +78,9 @@ def pareto_curve(
     table = pd.DataFrame(
         columns | dispatch_columns(net, path) | {f"{b}.closed": on for b, on in switched}
     )
-    table = table.sort_values("total_mw", ascending=False, kind="stable")
+    table = table.iloc[
+        np.lexsort((table["losses_mw"], -(table["total_mw"] / check.tolerance_mva / 10.0).round()))
+    ]
     # A point that another beats on both counts is no part of the curve.
     beaten = table["losses_mw"] > table["losses_mw"].cummin().shift() - check.tolerance_mva
     table = table[~beaten][::-1].reset_index(drop=True)

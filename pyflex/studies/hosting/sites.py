@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pyflex.checks import report
+from pyflex.engines.collapse import at_margin
 from pyflex.engines.problem import Status
 from pyflex.engines.trials import Aim, Trial
 from pyflex.errors import ArgumentError, listing, warn
@@ -30,6 +31,7 @@ from pyflex.studies.hosting.search import Effort, Search
 from pyflex.studies.hosting.task import Wiring
 
 _EFFORT = Effort(beam=6, rounds=3, finalists=3)
+_COLLAPSE = "voltage collapse"
 _MOST_PERIODS = 1000
 
 
@@ -98,6 +100,12 @@ def site_analysis(
             "budget. "
             "The network may break a limit without it: see pyflex.power_flow(net).violations."
         )
+    if len(weak := table.loc[table["bottlenecks"].str.startswith(_COLLAPSE), "bus"].unique()):
+        warn(
+            f"Voltage collapse, not a limit, ends the generation at bus {listing(weak)} of "
+            f"{net.name}. Give its branches ratings with with_limits."
+        )
+    doubt = "; unsettled counts those that gave no verdict" * bool(table["unsettled"].any())
     kind = "exhaustive" if table["exhaustive"].all() else "heuristic where exhaustive is false"
     result = SiteAnalysis(
         network=net,
@@ -105,7 +113,7 @@ def site_analysis(
         sites=table,
         proof=(
             f"{kind}: each capacity is the best local optimum of the configurations that were "
-            f"solved, and passed the independent check{wiring.caveat()}"
+            f"solved, and passed the independent check{doubt}{wiring.caveat()}"
         ),
         seconds=time.perf_counter() - began,
     )
@@ -246,7 +254,9 @@ class _Sites:
             row |= {"capacity_mw": output.real, "q_mvar": output.imag, "period": period}
             row["configuration"] = str(self._wiring.configuration(state.closed[0]))
             row["bottlenecks"] = report.binding_text(check, state, ("bus", "branch"))[0]
-            row["status"] = "optimal" if exhaustive else "feasible"
+            if at_margin(check.net.arrays, state):
+                row["bottlenecks"] = "; ".join(filter(None, [_COLLAPSE, row["bottlenecks"]]))
+            row["status"] = level.status()
         return row | {
             "exhaustive": exhaustive,
             "solved": level.solved,
