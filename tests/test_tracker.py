@@ -7,6 +7,8 @@ import pyflex
 from pyflex.engines.engine import Engine
 from pyflex.engines.native.ipopt import IpoptModel
 from pyflex.engines.settings import Settings
+from pyflex.engines.tracker.model import TrackerModel
+from pyflex.engines.tracker.network import TrackedNetwork
 from pyflex.studies.interface import Interface, target_batch
 from tests.cases import box_units, random_points, shared_file, study, two_buses
 from tests.oracles import Pandapower
@@ -123,3 +125,13 @@ def test_results_scale_with_the_network(load_mw):
         plain.union_area.area_mva2 * load_mw**2, 1e-4
     )
     np.testing.assert_allclose(scaled.points["cost"], plain.points["cost"] * load_mw, rtol=1e-5)
+
+
+def test_a_cost_without_a_kink_does_not_hide_better_optima():
+    """Its merit is the cost itself, so that small gains count beside it."""
+    net = two_buses(pyflex.Unit("u", 2, (-1, 1), (-1, 1), p_set_mw=0.2, p_cost=(-40, 40)))
+    case = Interface(net, Engine(Settings()))
+    model = TrackerModel(case.cost_problem, TrackedNetwork([net], moving=False))
+    _, run = model.run(target_batch(np.array([-0.5 + 0j])))
+    merit = run.outcomes["merit"][0] * model.network.circuit.scale * model.network.prices
+    assert merit == pytest.approx(pyflex.dispatch(net, -0.5, 0).cost)

@@ -55,7 +55,7 @@ def solve_goal(
         evaluate_limits(grid.limits, grid.terms, point.x, point.values)
         if settled and mismatch < _BALANCED**2 and _as_predicted(point, qp, bands):
             if conflict or not watch.extend(grid, point, counts, False):
-                _judge(point, qp, goal, outcome)
+                _judge(grid, point, qp, goal, outcome)
                 return
             calm = 0
         if counts.rows > len(point.watch):
@@ -219,13 +219,15 @@ def _as_predicted(point: Point, qp: Quadratic, bands: Records) -> bool:
 
 
 @kernel
-def _judge(point: Point, qp: Quadratic, goal: Record, outcome: Record) -> None:
+def _judge(grid: Grid, point: Point, qp: Quadratic, goal: Record, outcome: Record) -> None:
     y, controls = linearise.interface_power(point), len(qp.linear)
     merit = (goal.weight.conjugate() * y).real + goal.square * squared(y)
     status, pattern = OPTIMAL, 0
     for j in range(controls):
         item = qp.items[j]
-        merit += item_cost(item)
+        # A cost without a kink has its knot far away, whose size would hide any gain.
+        plain = item.above * (item.z - grid.controls[j].set_point)
+        merit += plain if item.below == item.above else item_cost(item)
         place = 2 * int(item.z > item.low) + int(item.z == item.upper) - int(item.z == item.lower)
         pattern = 31 * pattern + 8 * int(item.held) + place
     for r in range(qp.counts[0].rows):

@@ -12,6 +12,7 @@ from pyflex.checks import Check, report
 from pyflex.checks.switching import allowed_configurations
 from pyflex.engines.collapse import can_be_held
 from pyflex.engines.engine import Engine
+from pyflex.engines.newton import solve_states
 from pyflex.engines.problem import Batch, Status
 from pyflex.engines.settings import Settings
 from pyflex.engines.trials import Aim, Trial
@@ -108,6 +109,8 @@ class Judge:
             return None
         if trial.status == Status.OPTIMAL and not self.rough:
             state = self.model.state(aim, members(operated), trial)
+            if not self.check.confirm(state, limits=False)[0]:  # a switch had no impedance
+                state = solve_states(net.arrays, state.unit_power, state.positions, state.closed)
             generated = state.unit_power[0, list(aim.counted)].real.sum()
             if (
                 self.check.confirm(state)[0]

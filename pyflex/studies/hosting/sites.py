@@ -98,7 +98,8 @@ def site_analysis(
         warn(
             f"No feasible generation was found at bus {listing(empty)} of {net.name} for some "
             "budget. "
-            "The network may break a limit without it: see pyflex.power_flow(net).violations."
+            "The status in sites says why. If it is not failed, see "
+            "pyflex.power_flow(net).violations."
         )
     if len(weak := table.loc[table["bottlenecks"].str.startswith(_COLLAPSE), "bus"].unique()):
         warn(
