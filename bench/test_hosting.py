@@ -38,7 +38,10 @@ def test_all_sites_of_533_buses(benchmark, report, tmp_path):
 
 
 def test_pruning_against_all_108_141_configurations(benchmark, report):
-    buses, options = sweden().buses.index[60::130], {"max_switch_changes": 4, "search": "exhaustive"}
+    buses, options = (
+        sweden().buses.index[60::130],
+        {"max_switch_changes": 4, "search": "exhaustive"},
+    )
     whole = benchmark.pedantic(pyflex.site_analysis, (sweden(), buses), options, rounds=1)
     lost = 100 * (1 - pyflex.site_analysis(sweden(), buses, 4).capacity_mw / whole.capacity_mw)[4]
     report(

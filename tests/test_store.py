@@ -86,6 +86,31 @@ def test_files_of_every_released_format_open(tmp_path, version, kind, value, exp
     assert pyflex.load(result.save(tmp_path / "again.h5")) == result
 
 
+@pytest.mark.parametrize(
+    "path", sorted(STORED.glob("*/*.h5")), ids=lambda p: f"{p.parent.name}-{p.stem}"
+)
+def test_every_released_file_opens_whole(tmp_path, path):
+    result = pyflex.load(path)
+    assert path.stem.startswith(result.kind)
+    assert result.network.name in repr(result)
+    assert pyflex.load(result.save(tmp_path / "again.h5")) == result
+
+
+def test_the_released_files_hold_every_kind_of_result():
+    kinds = set()
+    for path in STORED.glob("*/*.h5"):
+        with h5py.File(path) as file:
+            kinds.add(file.attrs["type"])
+            file.visititems(lambda _, item: kinds.add(item.attrs.get("type")))
+    assert kinds >= set(pyflex.Result.kinds)
+
+
+def test_released_regions_can_still_be_followed():
+    regions = pyflex.load(STORED / "2" / "guaranteed_regions.h5")
+    middles = np.array([area.polygon.centroid.coords[0] for area in regions])
+    assert regions.follow(*middles.T).feasible
+
+
 def test_a_different_result_is_never_overwritten_unasked(tmp_path, monkeypatch):
     net, path = study("feeder33"), tmp_path / "out.h5"
     first = pyflex.sweep(net, 0.5, store=path)
