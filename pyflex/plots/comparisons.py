@@ -42,6 +42,7 @@ def plot_surfaces(sweeps: Sequence[Sweep]) -> Figure:
         ax.add_collection3d(Poly3DCollection(own, **shades))
     ax.auto_scale_xyz(*np.concatenate(facets).reshape(-1, 3).T)
     ax.set(xlabel=P_LABEL, ylabel=Q_LABEL, zlabel="Cost of flexibility (per hour)")
+    ax.zaxis.labelpad = 10.0
     ax.set_box_aspect(None, zoom=0.9)
     ax.set_title(plain(sweeps[0].title))
     keys = [

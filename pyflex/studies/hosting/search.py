@@ -93,7 +93,9 @@ class Search:
         hinted = sorted(
             (k for k in self._hints if k.bit_count() <= budget), key=lambda k: self._hints[k][:2]
         )
-        self.solve_all(hinted[: self._effort.beam])
+        # This also explores the rivals of the best, which a single unit does not need.
+        if hinted or len(self._sources) > 1:
+            self.solve_all(hinted[: self._effort.beam])
         expanded: set[int] = set()
         for _ in range(self._effort.rounds):
             starts: dict[int, Trial] = {}
