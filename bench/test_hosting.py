@@ -33,8 +33,8 @@ def test_all_sites_of_533_buses(benchmark, report, tmp_path):
     report("532 sites, K = 0, 2, 4: in Ipopt solves", found.seconds / one, "<= 20000", detail)
     report("  peak memory in MB", megabytes, "<= 2000")
     gain = found.gain_percent[4]
-    report("  median gain in %", gain.median(), "paper 11")
-    report("  largest gain in %", gain.max(), "paper 212", f"at bus {gain.idxmax()}")
+    report("  median gain in %", gain.median(), "~ 11")
+    report("  largest gain in %", gain.max(), "~ 212", f"at bus {gain.idxmax()}")
 
 
 def test_pruning_against_all_108_141_configurations(benchmark, report):
