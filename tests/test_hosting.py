@@ -53,7 +53,7 @@ def assert_sound(found, budget):
         (2, 60, 11.3032),
         (4, 1194, 12.8848),
         (6, 9458, 13.2920),
-        (8, 32295, 13.3122),
+        pytest.param(8, 32295, 13.3122, marks=pytest.mark.slow),
     ],
 )
 def test_the_reference_capacities(budget, count, expected):

@@ -11,7 +11,6 @@ from pyflex import CapacitorBank, Storage, TapChanger, Unit
 from tests.cases import LOSSLESS, daily_shapes, day33, day141, small_day, stepped_feeder, two_buses
 from tests.day_checks import confirm, corners, keeps_ramps_and_stores, random_paths, rows
 from tests.oracles import DenseFlows
-from tests.routes import on_ipopt
 
 
 @cache
@@ -210,7 +209,14 @@ def test_a_cyclic_store_returns_on_every_path():
         assert keeps_ramps_and_stores(net, plan.p_mw) is not None
 
 
-@on_ipopt
+@pytest.mark.parametrize(
+    "route",
+    [
+        pytest.param(("native", "ipopt"), marks=pytest.mark.slow),
+        pytest.param(("jump", "ipopt"), marks=pytest.mark.julia),
+    ],
+    indirect=True,
+)
 def test_general_solvers_find_the_same_regions(route):
     net = small_day().with_profiles([0.6, 1])
     regions = pyflex.guaranteed_regions(net, 4, "surveyor", **route)

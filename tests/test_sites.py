@@ -33,7 +33,7 @@ def test_pruning_agrees_with_every_single_exchange():
     assert pruned.capacity_mw.to_numpy() == pytest.approx(whole.capacity_mw.to_numpy(), rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2, 3))])
 def test_each_site_is_a_hosting_problem(seed):
     net = switchable_network(seed).with_units([])
     net = net.with_limits(rating_mva=3 * net.buses["p_load_mw"].abs().sum())

@@ -18,9 +18,10 @@ from pyflex.readers.matlab.limits import MAX_TEXT, MAX_TOKENS, MatlabError
 
 _BLANKS = " \t\f\v\xa0"
 _SPACE = re.compile(rf"(?:[{_BLANKS}]++|\.\.\..*+(?:\n[ \t]*+[%#].*+)*+\n?|[%#].*+)*+")
-_BLANK_LINES = re.compile(r"(?:[ \t\n]++|[%#].*+)*+")
+# Groups are atomic, not possessive: before Python 3.11.5, a possessive group can match wrongly.
+_BLANK_LINES = re.compile(r"(?>(?:[ \t\n]++|[%#].*+)*)")
 _TOKEN = re.compile(
-    r"""(?P<number>(?:\d++(?:\.(?![*/^']|\.\.)\d*+)?+|\.\d++)(?:[eEdD][-+]?\d++)?+)
+    r"""(?P<number>(?:\d++(?>\.(?![*/^']|\.\.)\d*+|)|\.\d++)(?>[eEdD][-+]?\d++|))
       | (?P<name>[A-Za-z]\w*+|~(?=[ \t]*+[,\]]))
       | (?P<symbol>\.[*/^']|[=~<>]=|[-+*/^<>&|~=:,;.()\[\]{}'"\n])""",
     re.VERBOSE | re.ASCII,
