@@ -117,7 +117,8 @@ class _Region(NamedTuple):
     polygon: Any
     deliverers: list[Deliverer]  # one for each scenario
     tolerance_mva: float
-    traced: list[Vertex]  # empty for a convex polygon
+    traced: list[Vertex]  # empty where the corners are yet to be solved
+    proof: str = _CHECKED
 
 
 def _check(
@@ -154,9 +155,12 @@ def _traced(deliverers: list[Deliverer], vertices: Any, period: int) -> _Region:
     if shape.is_empty:
         shape = hull(vertices[:1], 0.0)
     tolerance = max(2.0 * outline.tolerance_mva for outline in known)
-    return _Region(
-        shape, deliverers, max(tolerance, NOISE * deliverers[0].tolerance), known[0].vertices
-    )
+    tolerance = max(tolerance, NOISE * deliverers[0].tolerance)
+    # Its edges are chords, which can lie outside by the tolerance.
+    inner = shape.buffer(-tolerance, join_style="mitre")
+    if inner.area > 0.9 * shape.area:
+        return _Region(inner, deliverers, tolerance, [], _TRACED)
+    return _Region(shape, deliverers, tolerance, known[0].vertices, _TRACED)
 
 
 def _result(
@@ -207,5 +211,5 @@ def _area(region: _Region, settings: dict[str, Any]) -> Area:
         start_p_mw=start.real,
         start_q_mvar=start.imag,
         tolerance_mva=region.tolerance_mva,
-        proof=_TRACED if region.traced else _CHECKED,
+        proof=region.proof,
     )
