@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
-from pyflex.errors import ArgumentError
+from pyflex.errors import ArgumentError, suggestion
 from pyflex.network import Network
 from pyflex.runs.workers import available_cores
 
@@ -41,6 +43,12 @@ def require_flag(value: object, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ArgumentError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def require_keywords(study: str, options: Mapping[str, Any], target: Callable[..., Any]) -> None:
+    """For a `study` that hands its keywords on to `target`."""
+    for name in options.keys() - (known := target.__kwdefaults__ or {}):
+        raise ArgumentError(f"{study} takes no {name}.{suggestion(name, known)}")
 
 
 def read_workers(workers: object) -> int:

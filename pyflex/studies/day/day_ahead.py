@@ -15,12 +15,12 @@ from pyflex.engines.expression import parameter, quantity, total
 from pyflex.engines.problem import Solutions
 from pyflex.engines.search import outputs
 from pyflex.engines.settings import require_choice
-from pyflex.errors import ArgumentError, InfeasibleError, suggestion, warn
+from pyflex.errors import ArgumentError, InfeasibleError, warn
 from pyflex.network import Network
 from pyflex.network.state import stacked
 from pyflex.results import Area, AreaSeries, DailyArea, DayAhead, StorageComparison
 from pyflex.runs.progress import progress_bar
-from pyflex.studies.arguments import require_count
+from pyflex.studies.arguments import require_count, require_keywords
 from pyflex.studies.boundary.table import boundary_table, ring_points, vertex_rows
 from pyflex.studies.boundary.vertices import NOISE, Vertex
 from pyflex.studies.day.failure import explain_day
@@ -101,8 +101,7 @@ def day_ahead(
 
 def compare_storage(net: Network, *, pattern: Any = None, **options: Any) -> StorageComparison:
     """`day_ahead` under each of its three treatments of storage, with the table of their areas."""
-    for name in options.keys() - (known := day_ahead.__kwdefaults__ or {}):
-        raise ArgumentError(f"compare_storage takes no {name}.{suggestion(name, known)}")
+    require_keywords("compare_storage", options, day_ahead)
     days = {name: day_ahead(net, name, **options) for name in STORAGE if name != "fixed"}
     try:
         days = {

@@ -23,10 +23,9 @@ def explain_day(
 ) -> PyflexError:
     """A period that fails on its own comes first, then a ramp that does, then all together."""
     horizon = builder.horizon
-    integers = "fixed" if horizon.max_tap_moves is None else "relaxed"
     for s, nets in enumerate(horizon.snapshots):
         for t, net in enumerate(nets):
-            if not support_points(Interface(net, engine, integers=integers), 1):
+            if not support_points(Interface(net, engine, integers=horizon.integers), 1):
                 error = explain_failure(net, engine.settings, Scope())
                 error.args = (f"In {_when(horizon, s, t)}: {error}",)
                 return error

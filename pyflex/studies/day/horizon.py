@@ -54,6 +54,11 @@ class Horizon:
         }
         self.max_tap_moves = _read_moves(net, max_tap_moves)
 
+    @property
+    def integers(self) -> str:
+        """How its problems treat positions."""
+        return "fixed" if self.max_tap_moves is None else "relaxed"
+
     def settings(self, settings: Settings) -> dict[str, Any]:
         """What a result records."""
         starts = {
@@ -211,7 +216,7 @@ class Builder:
                 )
 
     def problem(self, objective: Expression, settings: Settings) -> Problem:
-        integers = "fixed" if self.horizon.max_tap_moves is None else "relaxed"
+        integers = self.horizon.integers
         own = (tuple(self.constraints), tuple(self.variables))
         return Problem(self.snapshots, objective, *own, settings.formulation, integers=integers)
 

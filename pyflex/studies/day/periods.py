@@ -28,7 +28,7 @@ class Periods:
     """A coupled solve stays near its start, so it begins and ends with these."""
 
     def __init__(self, horizon: Horizon, engine: Engine) -> None:
-        integers = "fixed" if horizon.max_tap_moves is None else "relaxed"
+        integers = horizon.integers
         self.cases = [
             Interface(net, engine, integers=integers) for nets in horizon.snapshots for net in nets
         ]

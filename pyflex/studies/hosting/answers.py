@@ -77,6 +77,11 @@ def value_of(check: Check, aim: Aim, state: States) -> float:
     return -float(state.unit_power[0, list(aim.counted)].real.sum())
 
 
+def series_losses(net: Network, state: States) -> float:
+    """What a general solver's model counts, which leaves out the branches' shunts."""
+    return float(abs(state.current[0]) ** 2 @ net.arrays.branch.impedance.real)
+
+
 class Judge:
     """Turns the trials of one period into answers."""
 

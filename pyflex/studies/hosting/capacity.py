@@ -16,14 +16,14 @@ from pyflex.engines.problem import EXACT
 from pyflex.engines.settings import GAP, Settings, require_choice, require_positive
 from pyflex.engines.solvers import GLOBAL
 from pyflex.engines.trials import Aim
-from pyflex.errors import ArgumentError, InfeasibleError, SolverError, suggestion, warn
+from pyflex.errors import ArgumentError, InfeasibleError, SolverError, warn
 from pyflex.network import Network
 from pyflex.network.state import States
 from pyflex.network.values import BranchName
 from pyflex.results import PowerFlow, Reconfiguration
-from pyflex.studies.arguments import one_period, read_workers, require_flag
+from pyflex.studies.arguments import one_period, read_workers, require_flag, require_keywords
 from pyflex.studies.diagnosis import warn_of_collapse
-from pyflex.studies.hosting.answers import Answer
+from pyflex.studies.hosting.answers import Answer, series_losses
 from pyflex.studies.hosting.fast import FastRoute
 from pyflex.studies.hosting.general import Verdict, solve_model
 from pyflex.studies.hosting.task import Wiring, prepared, read_counted
@@ -40,8 +40,7 @@ def hosting_capacity(
 
     This is `reconfigure` with ``objective="generation"``, and takes its keywords.
     """
-    for name in options.keys() - (known := (reconfigure.__kwdefaults__ or {})):
-        raise ArgumentError(f"hosting_capacity takes no {name}.{suggestion(name, known)}")
+    require_keywords("hosting_capacity", options, reconfigure)
     return reconfigure(net, "generation", max_switch_changes, certify=certify, **options)
 
 
@@ -211,7 +210,7 @@ def _result(
     size = max(abs(value), check.tolerance_mva / settings["gap"])
     reference = value
     if aim.losses and verdict.status != "inexact":
-        reference = float(abs(claimed.current[0]) ** 2 @ net.arrays.branch.impedance.real)
+        reference = series_losses(net, claimed)
     distance = max(reference - verdict.bound, 0.0) if not math.isnan(verdict.bound) else math.nan
     return Reconfiguration(
         network=check.net,

@@ -13,7 +13,7 @@ from pyflex.engines.settings import Settings
 from pyflex.engines.solvers import GLOBAL, choose_solver
 from pyflex.engines.trials import Aim
 from pyflex.network import Network
-from pyflex.studies.hosting.answers import Answer, value_of
+from pyflex.studies.hosting.answers import Answer, series_losses, value_of
 from pyflex.studies.hosting.task import Wiring, as_problem
 
 
@@ -39,10 +39,7 @@ def solve_model(
     )
     engine, solver, cutoff = Engine(settings), choose_solver(problem, settings), math.inf
     if known is not None:
-        # The model's losses leave out those in the branches' shunts.
-        own = known.value
-        if aim.losses:
-            own = float(abs(known.state.current[0]) ** 2 @ net.arrays.branch.impedance.real)
+        own = series_losses(net, known.state) if aim.losses else known.value
         cutoff = own - max(0.95 * gap * abs(own), engine.check(net).tolerance_mva)
         problem = dataclasses.replace(
             problem, constraints=(Constraint(problem.objective, upper=cutoff),)

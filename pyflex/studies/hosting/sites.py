@@ -85,7 +85,7 @@ def site_analysis(
         from pyflex.store import keep, require_room
 
         require_room(store, SiteAnalysis.kind, net, settings, overwrite=overwrite)
-    sites, rows = _Sites(wiring, names, asked, float(min_power_factor)), []
+    sites, rows = _Sites(wiring, asked, float(min_power_factor)), []
     with (
         progress_bar("Solving sites", len(names), progress) as advance,
         closing(run_chunks(sites.solve, names, cores, threads=True)) as answers,
@@ -149,9 +149,7 @@ def _read_budgets(given: Any) -> tuple[int, ...]:
 class _Sites:
     """What all sites share: each period is prepared once, and the generator is moved about."""
 
-    def __init__(
-        self, wiring: Wiring, buses: list[BusName], asked: tuple[int, ...], power_factor: float
-    ) -> None:
+    def __init__(self, wiring: Wiring, asked: tuple[int, ...], power_factor: float) -> None:
         from pyflex.engines.switched import SwitchedNetwork
 
         net, self._wiring, self._asked = wiring.net, wiring, asked
