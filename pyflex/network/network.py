@@ -12,6 +12,7 @@ from pyflex.network.arrays import Arrays, to_arrays
 from pyflex.network.devices import CapacitorBank, Storage, TapChanger
 from pyflex.network.limits import limited_branches, limited_buses
 from pyflex.network.names import Device, Names
+from pyflex.network.notes import WARNING, current_notes
 from pyflex.network.profile_input import read_profiles
 from pyflex.network.profiles import Profiles
 from pyflex.network.spans import narrowed
@@ -121,8 +122,13 @@ class Network:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the reader left out or assumed."""
-        return self._notes
+        """What the reader left out or assumed, and what the network lacks as it now stands."""
+        return tuple(current_notes(self._notes, self._buses, self._units))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the notes that could make a promise unsafe."""
+        return tuple(note.removeprefix(WARNING) for note in self.notes if note.startswith(WARNING))
 
     @property
     def buses(self) -> pd.DataFrame:

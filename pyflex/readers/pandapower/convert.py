@@ -64,8 +64,6 @@ def _convert(source: Source, choices: Choices) -> Network:
     notes = draft.notes()
     if not profiles and simbench.has_profiles(draft):
         notes.append("It has profiles, which profiles=True reads.")
-    if all(bus["v_min_pu"] == 0.0 for bus in draft.buses.values()):
-        notes.append("No bus has voltage limits. Set some with with_limits(v_pu=...).")
     net = Network(
         [{"bus": name} | row for name, row in draft.buses.items()],
         [{"label": label} | row for label, row in draft.branches.items()],
