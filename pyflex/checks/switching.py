@@ -22,15 +22,17 @@ def allowed_configurations(
     if max_changes is not None:
         allowed &= changed.sum(axis=1) <= max_changes
 
-    # All reference buses count as node 0, and fixed branches in parallel as one.
+    # All reference buses count as node 0.
     node, nodes = np.cumsum(~bus.reference) * ~bus.reference, 1 + int((~bus.reference).sum())
-    ends = np.sort([branch.from_bus, branch.to_bus], axis=0)
-    fixed = np.unique(ends[:, branch.closed & ~switchable], axis=1)
+    ends = node[np.array([branch.from_bus, branch.to_bus])]
+
+    def parts(present: Bools) -> int:
+        edges = np.ones(present.sum()), tuple(ends[:, present])
+        graph = scipy.sparse.coo_array(edges, shape=(nodes, nodes))
+        return int(scipy.sparse.csgraph.connected_components(graph, directed=False)[0])
+
+    # Radial means that no switch lies on a loop, so each closed one joins two parts.
+    joins = parts(branch.closed & ~switchable) - 1
     for row, states in enumerate(closed):
-        edges = node[np.hstack([fixed, ends[:, states & switchable]])]
-        graph = scipy.sparse.coo_array(
-            (np.ones(edges.shape[1]), tuple(edges)), shape=(nodes, nodes)
-        )
-        parts, _ = scipy.sparse.csgraph.connected_components(graph, directed=False)
-        allowed[row] &= parts == 1 and (not radial or edges.shape[1] == nodes - 1)
+        allowed[row] &= parts(states) == 1 and (not radial or states[switchable].sum() == joins)
     return np.asarray(allowed)

@@ -38,7 +38,7 @@ class Structure(NamedTuple):
 
 
 def analyse(net: Network, problem: Problem) -> Structure:
-    """Raises EngineError for a loop that the formulation, or radial switching, cannot take."""
+    """Raises EngineError for a loop that the formulation cannot take."""
     bus, branch, _, _ = net.arrays
     labels = () if problem.switching is None else problem.switching.branches
     switch = np.full(len(branch.closed), -1)
@@ -51,9 +51,17 @@ def analyse(net: Network, problem: Problem) -> Structure:
     leading = fixed[leader[fixed] == fixed]
     forest = spanning_forest(branch.from_bus, branch.to_bus, leading, roots, whole=True)
     radial = problem.switching is not None and problem.switching.radial
-    if forest.links and (radial or problem.formulation != "acr"):
+    if forest.links and problem.formulation != "acr":
         loop = loop_through(forest, branch.from_bus, branch.to_bus, forest.links[0])
-        raise EngineError(_loop_message(net, problem, loop))
+        raise EngineError(
+            f"formulation={problem.formulation!r} needs a radial network. Branches "
+            f"{listing(net.branches.index[loop], 30)} of {net.name} form a loop, or a path between "
+            "reference buses. Open one of them, or use formulation='acr'."
+        )
+    if forest.links and radial:
+        # Only leaders count toward the tree, so a loop without a switch can stay closed.
+        others = np.setdiff1d(branches[leader[branches] == branches], forest.links)
+        leader[np.isin(leader, forest.links)] = others[0]
     if problem.formulation != "acr" and problem.switching is not None and not radial:
         raise EngineError(
             f"formulation={problem.formulation!r} can switch only among radial configurations. "
@@ -94,17 +102,6 @@ def _leaders(net: Network, fixed: Ints, integers: str) -> Ints:
             key = (ends, branch.ratio[k], device.step[moving[k]], device.leader[moving[k]])
         leader[k] = first.setdefault(key, k)
     return leader
-
-
-def _loop_message(net: Network, problem: Problem, loop: list[int]) -> str:
-    branches = f"Branches {listing(net.branches.index[loop], 30)} of {net.name}"
-    fault = f"{branches} form a loop, or a path between reference buses"
-    if problem.switching is not None and problem.switching.radial:
-        return f"No configuration is radial. {fault}, and none of them is a switch."
-    return (
-        f"formulation={problem.formulation!r} needs a radial network. {fault}. "
-        "Open one of them, or use formulation='acr'."
-    )
 
 
 def _most_current(

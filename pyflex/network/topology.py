@@ -11,6 +11,9 @@ import numpy as np
 from pyflex._types import Bools, Ints
 from pyflex.network.arrays import Arrays
 
+# Files without switches give a coupler a tiny impedance: at most this share of the median.
+_COUPLER_SHARE = 0.01
+
 
 class Forest(NamedTuple):
     """A spanning forest. Buses and branches are positions in their tables."""
@@ -89,3 +92,38 @@ def loops(arrays: Arrays, closed: Bools) -> list[list[int]]:
     roots = np.flatnonzero(arrays.bus.reference)
     forest = spanning_forest(branch.from_bus, branch.to_bus, distinct, roots, whole=True)
     return [loop_through(forest, branch.from_bus, branch.to_bus, link) for link in forest.links]
+
+
+def on_loops(arrays: Arrays, closed: Bools) -> Bools:
+    """Those of the branches that lie on a loop, or on a path between reference buses."""
+    branch, roots = arrays.branch, np.flatnonzero(arrays.bus.reference)
+    forest = spanning_forest(
+        branch.from_bus, branch.to_bus, np.flatnonzero(closed), roots, whole=True
+    )
+    # A bit for each link with exactly one end below a bus. Its loop runs through the branch above.
+    leaving, looped = [0] * len(arrays.bus.shunt), np.zeros(len(closed), dtype=bool)
+    for bit, link in enumerate(forest.links):
+        leaving[branch.from_bus[link]] ^= 1 << bit
+        leaving[branch.to_bus[link]] ^= 1 << bit
+    for k, parent, child in reversed(forest.edges):
+        looped[k] = bool(leaving[child])
+        leaving[parent] ^= leaving[child]
+    looped[forest.links] = True
+    return looped
+
+
+def in_parallel(arrays: Arrays, transformers: Bools) -> Bools:
+    """The closed transformers and lines that run side by side, and the couplers between them."""
+    branch, size = arrays.branch, np.abs(arrays.branch.impedance)
+    typical = np.median(size[size > 0.0]) if size.any() else 0.0
+    couplers = branch.closed & (size <= _COUPLER_SHARE * typical)
+    busbar = np.arange(len(arrays.bus.shunt))
+    forest = spanning_forest(
+        branch.from_bus, branch.to_bus, np.flatnonzero(couplers), (), whole=True
+    )
+    for _, parent, child in forest.edges:
+        busbar[child] = busbar[parent]
+    ends = np.sort([busbar[branch.from_bus], busbar[branch.to_bus]], axis=0)
+    group = np.unique(ends, axis=1, return_inverse=True)[1].ravel()
+    beside = np.bincount(group, branch.closed)[group] > 1
+    return on_loops(arrays, branch.closed & (couplers | transformers | beside))

@@ -14,8 +14,9 @@ from pyflex.engines.problem import Solutions, Status
 from pyflex.engines.search import keep_better
 from pyflex.errors import ArgumentError, listing
 from pyflex.network import Network
-from pyflex.studies.configurations import configurations
+from pyflex.studies.configurations import list_configurations
 from pyflex.studies.interface import Interface
+from pyflex.studies.radial import read_switches
 from pyflex.studies.scope import Scope
 
 _MOST_TWO_SIDED = 6
@@ -35,8 +36,8 @@ def convex_cases(net: Network, engine: Engine, scope: Scope | None = None) -> li
         return [Interface(wing, engine, scope) for wing in _wings(net)]
     switches, radial, budget = scope.switching
     try:
-        listed = configurations(
-            net, switches, radial, max_switch_changes=budget, limit=MOST_CONFIGURATIONS
+        listed = list_configurations(
+            net, read_switches(net, switches), radial, budget, limit=MOST_CONFIGURATIONS
         )
     except ArgumentError as error:
         raise ArgumentError(f"{error} solver='scip' needs no list of them.") from None

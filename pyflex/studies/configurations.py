@@ -9,13 +9,13 @@ import numpy as np
 
 from pyflex._types import Bools, Ints
 from pyflex.engines.settings import require_choice
-from pyflex.errors import ArgumentError, NetworkError, listing, suggestion
+from pyflex.errors import ArgumentError, NetworkError, suggestion, warn
 from pyflex.network import Configuration, Network
 from pyflex.network.configuration import occupied_buses
 from pyflex.network.switch_settings import SwitchSettings
-from pyflex.network.topology import loops
 from pyflex.network.values import BranchName
 from pyflex.studies.arguments import require_count, require_flag, require_network
+from pyflex.studies.radial import kept_loops, radial_switches, read_switches
 
 MOST_LISTED = 100_000
 EFFORT, _BRIEF_EFFORT = 400_000, 20_000  # states that counting may visit
@@ -29,6 +29,7 @@ def configurations(
     max_switch_changes: int | None = None,
     supply: str = "buses",
     limit: int = MOST_LISTED,
+    keep_loops: bool | None = None,
 ) -> dict[str, Configuration]:
     """Every setting of the switches that leaves nothing cut off, the fewest operations first.
 
@@ -39,27 +40,46 @@ def configurations(
     switches
         The branches that can open and close. By default they are `net.switches`, or else all.
     radial
-        Keep only the settings without a loop, and without a path between reference buses.
+        Keep only the settings without a loop or a path between reference buses, apart from
+        those that stay closed. A warning names these.
     max_switch_changes
         The most single operations. Moving an open point takes two.
     supply
         ``"buses"`` keeps every bus supplied. ``"loads"`` also lets empty buses be cut off.
     limit
         More settings than this are refused.
+    keep_loops
+        Whether `radial` leaves closed the loops that are closed now, as for `reconfigure`.
     """
     require_network(net)
-    at = read_switches(net, switches)
     require_choice(supply, ("buses", "loads"), "supply")
     require_count(limit, "limit", 1, 10_000_000)
+    budget = read_budget(max_switch_changes)
+    if require_flag(radial, "radial"):
+        at = radial_switches(net, switches, keep_loops, budget)
+        warn_of_loops(net, at)
+    elif keep_loops is not None:
+        raise ArgumentError("keep_loops applies only with radial=True.")
+    else:
+        at = read_switches(net, switches)
+    return list_configurations(net, at, radial, budget, supply=supply, limit=limit)
+
+
+def list_configurations(
+    net: Network,
+    at: Ints,
+    radial: bool,
+    budget: int | None,
+    *,
+    supply: str = "buses",
+    limit: int = MOST_LISTED,
+) -> dict[str, Configuration]:
+    """`configurations`, for switches that have been chosen."""
     closed = net.arrays.branch.closed
     needed = np.ones(len(net.buses), dtype=bool) if supply == "buses" else occupied_buses(net)
-    if require_flag(radial, "radial"):
-        require_no_fixed_loop(net, at)
-    settings = SwitchSettings(
-        net.arrays, closed, at, needed, radial=radial, max_changes=read_budget(max_switch_changes)
-    )
+    settings = SwitchSettings(net.arrays, closed, at, needed, radial=radial, max_changes=budget)
     # Without a budget, the radial settings alone may show at once that there are too many.
-    least = settings.trees() if max_switch_changes is None else 0.0
+    least = settings.trees() if budget is None else 0.0
     count = settings.count(_BRIEF_EFFORT if least > limit else EFFORT)
     if count is None or count > limit:
         exact = radial and supply == "buses"
@@ -67,7 +87,7 @@ def configurations(
     if count == 0:
         raise ArgumentError(
             f"No setting of these switches makes {net.name} radial"
-            + ("." if max_switch_changes is None else f" within {max_switch_changes} operations.")
+            + ("." if budget is None else f" within {budget} operations.")
         )
     labels = net.branches.index.tolist()
     found = (changed(labels, closed, way) for way in settings.changes())
@@ -81,31 +101,17 @@ def changed(labels: list[str], closed: Bools, branches: Iterable[int]) -> Config
     )
 
 
-def read_switches(net: Network, switches: Any) -> Ints:
-    """The places of the named branches in the network's table.
-
-    None names the network's own switches, or every branch if it lists none.
-    """
-    if switches is None:
-        switches = net.switches["branch"] if len(net.switches) else net.branches.index
-    labels = [net.find_switch(branch) for branch in Configuration(switches).open]
-    return np.flatnonzero(net.branches.index.isin(labels))
-
-
 def read_budget(max_switch_changes: object) -> int | None:
     if max_switch_changes is None:
         return None
     return require_count(max_switch_changes, "max_switch_changes", 0, 1_000_000)
 
 
-def require_no_fixed_loop(net: Network, switches: Ints) -> None:
-    fixed = net.arrays.branch.closed.copy()
-    fixed[switches] = False
-    if found := loops(net.arrays, fixed):
-        raise ArgumentError(
-            f"No configuration is radial. Branches {listing(net.branches.index[found[0]], 30)} of "
-            f"{net.name} form a loop, or a path between reference buses, and none is a switch. "
-            "Name one of them, or leave out radial=True."
+def warn_of_loops(net: Network, switches: Ints) -> None:
+    if kept := kept_loops(net, switches):
+        warn(
+            f"In {net.name}, {kept}. The rest is radial. To open a loop, name its branches in "
+            "switches, and allow one operation for it."
         )
 
 

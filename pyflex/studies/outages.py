@@ -13,7 +13,8 @@ from pyflex.network.configuration import occupied_buses
 from pyflex.network.switch_settings import SwitchSettings
 from pyflex.network.topology import spanning_forest, supplied_buses
 from pyflex.network.values import BusName
-from pyflex.studies.configurations import EFFORT, changed, read_switches
+from pyflex.studies.configurations import EFFORT, changed
+from pyflex.studies.radial import read_switches
 
 _MOST_SETTINGS = 20_000
 

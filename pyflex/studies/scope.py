@@ -10,12 +10,8 @@ from pyflex.engines.problem import Switching
 from pyflex.errors import ArgumentError
 from pyflex.network import Configuration, Network
 from pyflex.studies.arguments import require_finite, require_flag
-from pyflex.studies.configurations import (
-    read_budget,
-    read_configurations,
-    read_switches,
-    require_no_fixed_loop,
-)
+from pyflex.studies.configurations import read_budget, read_configurations, warn_of_loops
+from pyflex.studies.radial import radial_switches, read_switches
 
 
 class Scope(NamedTuple):
@@ -55,9 +51,11 @@ def read_scope(
         raise ArgumentError(
             "Give switches or withstand, not both: contingencies belong to one configuration."
         )
-    at = read_switches(net, switches)
     if require_flag(radial, "radial"):
-        require_no_fixed_loop(net, at)
+        at = radial_switches(net, switches, None, budget)
+        warn_of_loops(net, at)
+    else:
+        at = read_switches(net, switches)
     switching = Switching(tuple(net.branches.index[at]), bool(radial), budget)
     return Scope(switching if len(at) else None, cost)
 

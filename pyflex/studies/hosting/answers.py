@@ -110,7 +110,7 @@ class Judge:
         """What the check rejects, or the tracker did not settle, goes to Ipopt."""
         net, wiring = self.check.net, self._wiring
         closed = wiring.closed(operated)
-        if not allowed_configurations(net, closed[None], wiring.labels, not wiring.looped, None)[0]:
+        if not allowed_configurations(net, closed[None], wiring.labels, True, None)[0]:
             return None
         if trial.status == Status.OPTIMAL and not self.rough:
             state = self.model.state(aim, members(operated), trial)

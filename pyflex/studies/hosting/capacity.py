@@ -22,6 +22,7 @@ from pyflex.network.state import States
 from pyflex.network.values import BranchName
 from pyflex.results import PowerFlow, Reconfiguration
 from pyflex.studies.arguments import one_period, read_workers, require_flag, require_keywords
+from pyflex.studies.configurations import read_budget
 from pyflex.studies.diagnosis import warn_of_collapse
 from pyflex.studies.hosting.answers import Answer, series_losses
 from pyflex.studies.hosting.fast import FastRoute
@@ -29,6 +30,7 @@ from pyflex.studies.hosting.general import Verdict, solve_model
 from pyflex.studies.hosting.task import Wiring, prepared, read_counted
 from pyflex.studies.outputs import unit_table
 from pyflex.studies.power_flow import flow_result, flow_state
+from pyflex.studies.radial import radial_switches
 
 _DOUBTFUL = 0.25  # a share of the configurations
 
@@ -54,6 +56,7 @@ def reconfigure(
     units: Iterable[str] | None = None,
     switches: Iterable[BranchName] | None = None,
     locked: Iterable[BranchName] | None = None,
+    keep_loops: bool | None = None,
     search: str = "auto",
     workers: int | None = None,
     progress: bool | None = None,
@@ -74,8 +77,11 @@ def reconfigure(
     units
         Those whose output counts as generation, by default all. The others may move too.
     switches, locked
-        The branches that may operate, by default all but closed ones in parallel; and those among
-        them that must stay as they stand.
+        The branches that may operate, and those among them that must stay as they stand. By
+        default they are `net.switches`, or else all, without transformers and lines in parallel.
+    keep_loops
+        Whether the loops that are closed now stay closed. By default they do where the network's
+        own switches are used, or where there are too few operations to open them all.
     search
         ``"exhaustive"`` solves every configuration, and ``"pruned"`` follows promising exchanges.
         ``"auto"`` is exhaustive for as many operations as is quick.
@@ -93,16 +99,14 @@ def reconfigure(
     net = one_period(net)
     require_choice(objective, ("losses", "generation"), "objective")
     aim = Aim(read_counted(net, units, needed=objective == "generation"), objective == "losses")
-    ready, wiring = prepared(net), Wiring(net, switches, locked, search)
-    budgets, cores, gap = (
-        wiring.budgets(max_switch_changes),
-        read_workers(workers),
-        require_positive(gap, "gap"),
-    )
+    budget = read_budget(max_switch_changes)
+    wiring = Wiring(net, radial_switches(net, switches, keep_loops, budget, locked), search)
+    ready, budgets = prepared(net), wiring.exchanges.budgets(budget)
+    cores, gap = read_workers(workers), require_positive(gap, "gap")
     if gap >= 1.0:
         raise ArgumentError(f"gap is a share below 1, such as 0.05 for 5 %, not {gap:g}.")
     named = engine != "auto" or solver is not None or formulation not in (None, "acr")
-    usual = "acr" if wiring.looped or not (named or certify) else "distflow"
+    usual = "acr" if wiring.kept_loops or not (named or certify) else "distflow"
     settings = Settings(engine, formulation or usual, solver, time_limit_s, verbose, "fixed")
     settings = _certifying(settings) if require_flag(certify, "certify") else settings
 

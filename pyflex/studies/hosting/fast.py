@@ -75,7 +75,8 @@ class FastRoute:
         error = explain_failure(nearest.apply(self._net), Settings(integers="fixed"), Scope())
         if not isinstance(error, InfeasibleError):
             return error
-        more = " More operations may help." * (level.budget < self._wiring.budgets(None)[-1])
+        every = self._wiring.exchanges.budgets(None)[-1]
+        more = " More operations may help." * (level.budget < every)
         where = f"With '{nearest}'" if nearest.operations else "As the switches stand"
         return InfeasibleError(
             f"No configuration was found that keeps the limits ({level.proof()}).{more} {where}: "

@@ -17,10 +17,12 @@ from pyflex.network.values import BranchName
 from pyflex.results import ParetoCurve
 from pyflex.runs.progress import progress_bar
 from pyflex.studies.arguments import one_period, read_workers, require_count
+from pyflex.studies.configurations import read_budget
 from pyflex.studies.hosting.answers import value_of
 from pyflex.studies.hosting.fast import FastRoute
 from pyflex.studies.hosting.task import Wiring, prepared, read_counted
 from pyflex.studies.outputs import dispatch_columns
+from pyflex.studies.radial import radial_switches
 
 
 def pareto_curve(
@@ -31,6 +33,7 @@ def pareto_curve(
     units: Iterable[str] | None = None,
     switches: Iterable[BranchName] | None = None,
     locked: Iterable[BranchName] | None = None,
+    keep_loops: bool | None = None,
     search: str = "auto",
     workers: int | None = None,
     progress: bool | None = None,
@@ -42,16 +45,10 @@ def pareto_curve(
     """
     net, count = one_period(net), require_count(points, "points", 2, 1000)
     most = Aim(read_counted(net, units, needed=True))
-    ready, wiring, cores = (
-        prepared(net),
-        Wiring(net, switches, locked, search),
-        read_workers(workers),
-    )
-    budgets, least, check = (
-        wiring.budgets(max_switch_changes),
-        most._replace(losses=True),
-        Check(ready),
-    )
+    budget = read_budget(max_switch_changes)
+    wiring = Wiring(net, radial_switches(net, switches, keep_loops, budget, locked), search)
+    ready, budgets, cores = prepared(net), wiring.exchanges.budgets(budget), read_workers(workers)
+    least, check = most._replace(losses=True), Check(ready)
     with progress_bar("Tracing the curve", count, progress) as advance:
         route = FastRoute(ready, wiring, most, cores)
         top = route.run(most, budgets, False)[-1]
@@ -90,7 +87,8 @@ def pareto_curve(
         network=net,
         settings=settings | {"units": tuple(net.units[k].name for k in most.counted)},
         points=table,
-        proof=f"{top.proof()}, and likewise at each point; all passed the independent check",
+        proof=f"{top.proof()}, and likewise at each point; all passed the independent check"
+        + wiring.caveat(),
     )
 
 

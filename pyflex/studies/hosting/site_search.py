@@ -51,7 +51,7 @@ class Sites:
         from pyflex.engines.switched import SwitchedNetwork
 
         net, self._wiring, self._asked = wiring.net, wiring, asked
-        self._budgets, self._repeats = wiring.budgets(asked[-1]), len(net.buses) / 20.0
+        self._budgets, self._repeats = wiring.exchanges.budgets(asked[-1]), len(net.buses) / 20.0
         taken = [device.name for device in (*net.units, *net.devices)]
         name = "site" + "+" * max(map(len, taken), default=0) * ("site" in taken)
         self._unit = functools.partial(

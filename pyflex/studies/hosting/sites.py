@@ -20,6 +20,7 @@ from pyflex.store.ledger import Ledger, Record
 from pyflex.studies.arguments import read_running, require_count, require_finite, require_network
 from pyflex.studies.hosting.site_search import COLLAPSE, Sites, pending_row, site_buses
 from pyflex.studies.hosting.task import Wiring
+from pyflex.studies.radial import radial_switches, read_switches
 
 _MOST_PERIODS = 1000
 
@@ -32,6 +33,7 @@ def site_analysis(
     *,
     switches: Iterable[BranchName] | None = None,
     locked: Iterable[BranchName] | None = None,
+    keep_loops: bool | None = None,
     search: str = "auto",
     store: FilePath | None = None,
     overwrite: bool = False,
@@ -51,15 +53,14 @@ def site_analysis(
         By default all but the reference buses.
     min_power_factor
         Of the new generator, which has no other limit.
-    switches, locked, search
+    switches, locked, keep_loops, search
         As for `reconfigure`.
     store, overwrite, workers, client, shard, progress
         As for `sweep`. Each site is one chunk.
     """
     require_network(net)
-    names, wiring = _read_buses(net, buses), Wiring(net, switches, locked, search)
-    asked = _read_budgets(max_switch_changes)
-    wiring.budgets(asked[0])
+    names, asked = _read_buses(net, buses), _read_budgets(max_switch_changes)
+    wiring = Wiring(net, radial_switches(net, switches, keep_loops, asked[0], locked), search)
     if not 0.0 < require_finite(min_power_factor, "min_power_factor") <= 1.0:
         raise ArgumentError(
             f"min_power_factor must be above 0 and at most 1, not {min_power_factor}."
@@ -128,7 +129,7 @@ class SiteJob(Job):
 
 
 def _wiring(net: Network, settings: Mapping[str, Any]) -> Wiring:
-    return Wiring(net, settings["switches"], None, settings["search"])
+    return Wiring(net, read_switches(net, settings["switches"]), settings["search"])
 
 
 class _Solver:

@@ -14,13 +14,12 @@ from pyflex.engines.expression import quantity, total
 from pyflex.engines.problem import Constraint, Problem, Switching
 from pyflex.engines.settings import require_choice
 from pyflex.engines.trials import Aim
-from pyflex.errors import ArgumentError, listing, suggestion
+from pyflex.errors import ArgumentError, suggestion
 from pyflex.network import Configuration, Network
 from pyflex.network.configuration import switched_to
 from pyflex.network.exchanges import Exchanges, members
-from pyflex.network.topology import loops
-from pyflex.studies.configurations import read_budget, read_switches
 from pyflex.studies.diagnosis import require_bounded
+from pyflex.studies.radial import kept_loops
 
 # Of configurations times buses: what "auto" solves one by one, and what "exhaustive" will.
 _AFFORDABLE, _MOST = 2_000_000, 2_000_000_000
@@ -30,32 +29,13 @@ _MOST_LISTED = 3_000_000
 class Wiring:
     """The switches of a network, and the configurations that are few enough to solve all."""
 
-    def __init__(self, net: Network, switches: Any, locked: Any, search: str) -> None:
+    def __init__(self, net: Network, switches: Ints, search: str) -> None:
         require_choice(search, ("auto", "exhaustive", "pruned"), "search")
-        at = read_switches(net, switches)
-        if switches is None:
-            at = at[~_in_parallel(net)]
-        self.net, self.search = net, search
-        self.switches: Ints = np.setdiff1d(at, read_switches(net, () if locked is None else locked))
-        self.exchanges = Exchanges(net.arrays, self.switches)
-        self.labels: tuple[str, ...] = tuple(net.branches.index[self.switches])
-        fixed = net.arrays.branch.closed.copy()
-        fixed[self.switches] = False
-        self.looped = bool(loops(net.arrays, fixed))
+        self.net, self.switches, self.search = net, switches, search
+        self.exchanges = Exchanges(net.arrays, switches)
+        self.labels: tuple[str, ...] = tuple(net.branches.index[switches])
+        self.kept_loops = kept_loops(net, switches)
         self._listed: dict[tuple[int, float], list[int] | None] = {}
-
-    def budgets(self, max_switch_changes: object) -> range:
-        most = read_budget(max_switch_changes)
-        if not (budgets := self.exchanges.budgets(most)):
-            branch, net = self.net.arrays.branch, self.net
-            loop = [*loops(net.arrays, branch.closed), members(self.exchanges.start)][0]
-            raise ArgumentError(
-                f"{net.name} is meshed, as through branches "
-                f"{listing(net.branches.index[loop], 30)}. "
-                f"Making it radial takes max_switch_changes={budgets.start} or more, not {most}. "
-                "To keep a loop, name its branches in locked, or give switches=[]."
-            )
-        return budgets
 
     def listed(self, budget: int, repeats: float = 1.0) -> list[int] | None:
         """All within the budget, if it is affordable to solve each of them `repeats` times."""
@@ -84,17 +64,7 @@ class Wiring:
         return {"switches": self.labels, "search": self.search}
 
     def caveat(self) -> str:
-        return "; loops without a switch stay closed" * self.looped
-
-
-def _in_parallel(net: Network) -> Bools:
-    """Closed branches that run side by side, such as a substation's transformers."""
-    branch = net.arrays.branch
-    ends = np.sort([branch.from_bus, branch.to_bus], axis=0)
-    _, group = np.unique(ends, axis=1, return_inverse=True)
-    return np.asarray(
-        branch.closed & (np.bincount(group.ravel(), branch.closed)[group.ravel()] > 1)
-    )
+        return f"; {self.kept_loops}" * bool(self.kept_loops)
 
 
 def prepared(net: Network) -> Network:

@@ -17,9 +17,10 @@ from pyflex.network.configuration import BASE
 from pyflex.results import Area, AreaSeries, DailyArea, Offer, Sweep
 from pyflex.studies.area import area
 from pyflex.studies.arguments import one_period, require_count
-from pyflex.studies.configurations import configurations
+from pyflex.studies.configurations import list_configurations
 from pyflex.studies.offering.inner import inner_polygon
 from pyflex.studies.offering.planes import fit_planes, terms
+from pyflex.studies.radial import read_switches
 from pyflex.studies.sweep import sweep
 
 _MARGINS = (1.0, 3.0, 10.0)  # in the area's tolerances, tried in turn
@@ -107,12 +108,8 @@ def _sweep_options(source: Any, region: Area) -> dict[str, Any]:
     if region.withstands:
         return options | {"withstand": region.withstands}
     if "switches" in own:
-        listed = configurations(
-            region.network,
-            own["switches"],
-            own["radial"],
-            max_switch_changes=own["max_switch_changes"],
-        )
+        at = read_switches(region.network, own["switches"])
+        listed = list_configurations(region.network, at, own["radial"], own["max_switch_changes"])
         return options | {"configurations": listed}
     if region.configurations:
         price = source.settings.get("switch_cost", 0.0) if isinstance(source, Sweep) else 0.0
