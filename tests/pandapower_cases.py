@@ -51,7 +51,7 @@ def assert_same_flow(flow, grid, tolerance=1e-6):
 
 
 def assert_within_limits(grid):
-    voltage = grid.res_bus["vm_pu"]
+    voltage = grid.res_bus["vm_pu"].fillna(1.0)  # a bus that is cut off has none
     assert voltage.between(grid.bus["min_vm_pu"] - 2e-6, grid.bus["max_vm_pu"] + 2e-6).all()
     for table in ("line", "trafo", "trafo3w"):
         assert not (grid[f"res_{table}"]["loading_percent"] > 100.001).any()

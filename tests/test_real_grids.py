@@ -1,0 +1,38 @@
+"""Every study on every real grid: from saved files to a report, with pandapower as the judge."""
+
+import pytest
+
+import pyflex
+from pyflex.studyfile.kinds import STUDIES
+from tests.pandapower_cases import assert_same_flow
+from tests.real_grids import GRIDS, claims_of, grid_of, replay, write_study
+
+QUICK = set()
+
+
+def cells():
+    return [
+        pytest.param(name, kind, marks=() if (name, kind) in QUICK else pytest.mark.slow)
+        for name in GRIDS
+        for kind in STUDIES
+    ]
+
+
+@pytest.mark.filterwarnings("ignore::pyflex.PyflexWarning")
+@pytest.mark.parametrize(("name", "kind"), cells())
+def test_a_study_from_file_to_report(name, kind, run, tmp_path):
+    write_study(tmp_path, name, kind)
+    assert run("run study.toml --report") == 0
+    assert run("plot study.h5") == 0
+    assert run("export study.h5 tables") == 0
+    assert list(tmp_path.glob("study-*.png"))
+    assert list(tmp_path.glob("tables/*.csv"))
+
+    found = pyflex.load(tmp_path / "study.h5")
+    if kind == "power_flow":
+        assert_same_flow(found, grid_of(name))
+        return
+    claims = claims_of(found)
+    assert claims
+    for claim in claims:
+        replay(claim, name)
