@@ -5,7 +5,9 @@ function variable_unit_power(b::Builder, u::Int)
     (; lower, upper, s_max, max_q_per_p) = b.net.unit
     p = variable!(guess -> real(guess.unit_power[u]), b, lower[1, u], upper[1, u])
     q = variable!(guess -> imag(guess.unit_power[u]), b, lower[2, u], upper[2, u])
-    constrain!(b, p^2 + q^2, -Inf, s_max[u]^2)
+    # Divided by the radius, or a solver's tolerance on the square would widen a small circle.
+    radius = min(s_max[u], 1.0)
+    constrain!(b, (p^2 + q^2) / radius, -Inf, s_max[u]^2 / radius)
     # Such a unit only injects or only draws, so |p| is linear. A slope of 0 is in the box already.
     if 0.0 < max_q_per_p[u] < Inf
         most_q = max_q_per_p[u] * (upper[1, u] > 0.0 ? p : -p)

@@ -14,7 +14,9 @@ def variable_unit_power(program: Program, snapshot: Snapshot) -> Phasors:
     lower, upper = unit.box()
     p = program.variable(guess.real, lower[0] / scale, upper[0] / scale)
     q = program.variable(guess.imag, lower[1] / scale, upper[1] / scale)
-    program.constrain(p**2 + q**2, upper=(unit.s_max / scale) ** 2)
+    # Divided by the radius, or a solver's tolerance on the square would widen a small circle.
+    radius = np.minimum(unit.s_max / scale, 1.0)
+    program.constrain((p**2 + q**2) / column(radius), upper=(unit.s_max / scale) ** 2 / radius)
 
     cone = np.isfinite(unit.max_q_per_p) & (unit.max_q_per_p > 0.0)
     slope = np.where(unit.upper[0] > 0.0, unit.max_q_per_p, -unit.max_q_per_p)[cone]
