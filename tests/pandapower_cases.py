@@ -58,8 +58,10 @@ def assert_within_limits(grid):
 
 
 def converted(grid, **options):
+    """From the object or from its file, whatever the warnings."""
+    read = pyflex.from_pandapower if isinstance(grid, dict) else pyflex.read_network
     with warnings.catch_warnings(action="ignore", category=pyflex.PyflexWarning):
-        return pyflex.from_pandapower(grid, **options)
+        return read(grid, **options)
 
 
 def substation():

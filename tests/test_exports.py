@@ -8,7 +8,13 @@ import pytest
 
 import pyflex
 from tests.cases import ring, study, two_buses
-from tests.pandapower_cases import assert_same_flow, assert_within_limits, simbench_grid, substation
+from tests.pandapower_cases import (
+    assert_same_flow,
+    assert_within_limits,
+    converted,
+    simbench_grid,
+    substation,
+)
 from tests.test_store import STORED, awkward_network
 
 FORMULA = '=HYPERLINK("x")'
@@ -122,7 +128,7 @@ def confirm_in_pandapower(net, dispatch, grid):
 
 def test_the_area_of_a_simbench_grid():
     grid = simbench_grid()
-    net = pyflex.from_pandapower(grid, flexible_generators=True)
+    net = converted(grid, flexible_generators=True)
     boundary = pyflex.area(net).boundary
     assert len(net.units) > 100
     assert boundary["binding"].str.contains("v_max").any()
@@ -134,7 +140,7 @@ def test_the_area_of_a_simbench_grid():
 def test_a_new_unit_leaves_empty_flags_off():
     grid, flags = substation(), ["controllable", "reactive_capability_curve"]
     grid.sgen[flags] = np.full((1, 2), np.nan, dtype=object)  # as in SimBench
-    net = pyflex.from_pandapower(grid).add(pyflex.Unit("new", 3, (0, 1)))
+    net = converted(grid).add(pyflex.Unit("new", 3, (0, 1)))
     assert not pyflex.to_pandapower(pyflex.power_flow(net), grid).sgen[flags].any(axis=None)
 
 
@@ -151,9 +157,7 @@ def test_buses_at_one_spot_share_a_label():
 @pytest.mark.slow
 def test_a_day_of_regions_on_a_simbench_grid():
     grid, random = simbench_grid(), np.random.default_rng(0)
-    net = pyflex.from_pandapower(grid, flexible_generators=True, profiles="2016-05-15").during(
-        hours=1
-    )
+    net = converted(grid, flexible_generators=True, profiles="2016-05-15").during(hours=1)
     net = net.add(pyflex.Storage("battery", 40, 1.0, 4.0, efficiency=0.95))
     regions = pyflex.guaranteed_regions(net)
     path = np.array(

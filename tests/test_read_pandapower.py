@@ -39,7 +39,7 @@ def test_reference_rows(make, expected, tmp_path):
     assert (flow.p_mw, flow.q_mvar) == pytest.approx(expected, abs=1e-4)
     grid.pop("profiles", None)
     pp.to_json(grid, tmp_path / "grid.json")
-    from_file = pyflex.power_flow(pyflex.read_network(tmp_path / "grid.json"))
+    from_file = pyflex.power_flow(converted(tmp_path / "grid.json"))
     pd.testing.assert_frame_equal(from_file.branches, flow.branches, atol=1e-7)
 
 
@@ -299,7 +299,8 @@ def test_a_file_cannot_import_or_run_anything(tmp_path, monkeypatch):
     table = {"columns": ["object", "in_service"], "index": [0], "data": [[planted, True]]}
     content["_object"]["controller"]["_object"] = json.dumps(table)
     (path := tmp_path / "grid.json").write_text(json.dumps(content))
-    assert "controller" in " ".join(pyflex.read_network(path).notes)
+    with pytest.warns(pyflex.PyflexWarning, match=r"not run: controller 0 \(Thing\)"):
+        pyflex.read_network(path)
     assert "planted" not in sys.modules
     # pandapower itself would open a file that stands in place of a table.
     (tmp_path / "other.json").write_text(content["_object"]["bus"]["_object"])
@@ -314,7 +315,7 @@ def test_simbench_profiles(day, count):
     import simbench
 
     grid = simbench_grid(SIMBENCH_MV)
-    net = pyflex.from_pandapower(grid, profiles=day)
+    net = converted(grid, profiles=day)
     assert net.periods["hours"].tolist() == [0.25] * count
     row = np.flatnonzero(grid.profiles["load"]["time"].str.startswith(f"{day[8:]}.{day[5:7]}"))[50]
     for (table, column), values in simbench.get_absolute_values(grid, True).items():

@@ -12,14 +12,15 @@ import pandas as pd
 from pyflex.errors import NetworkError, ReadError, SolverError, listing, suggestion, warn
 from pyflex.network import Network
 from pyflex.readers.pandapower import injections, lines, simbench, supply, taps, transformers
+from pyflex.readers.pandapower.controllers import note_controllers
 from pyflex.readers.pandapower.draft import Draft
 from pyflex.readers.pandapower.source import BRANCH_TABLES, Element, Source
 from pyflex.readers.pandapower.switches import add_switches
 from pyflex.readers.pandapower.units import with_set_q
 from pyflex.studies.power_flow import power_flow
 
-_READ = {"bus", "ext_grid", *BRANCH_TABLES, *injections.TABLES}
-_PASSIVE = ("controller", "protection", "measurement")  # they do nothing in a plain power flow
+_READ = {"bus", "ext_grid", "controller", *BRANCH_TABLES, *injections.TABLES}
+_PASSIVE = ("protection", "measurement")  # they do nothing in a plain power flow
 _OTHER_OPTIONS = (
     "distributed_slack",
     "tdpf",
@@ -57,6 +58,7 @@ def _convert(source: Source, choices: Choices) -> Network:
     joined = supply.joined_buses(draft)
     supply.break_ideal_loops(draft)
     supply.gang_parallel_taps(draft, joined)
+    note_controllers(draft)
     added = injections.Injections(
         draft, joined, generators=choices.flexible_generators, storage=choices.flexible_storage
     )

@@ -9,6 +9,7 @@ from typing import Any
 
 from pyflex.errors import listing
 from pyflex.network.names import Device
+from pyflex.network.notes import warning
 from pyflex.network.tables import BRANCH_COLUMNS, BUS_COLUMNS
 from pyflex.network.values import BusName
 from pyflex.readers.pandapower.source import Element, Source
@@ -28,6 +29,7 @@ class Draft:
         # For each element's terminal at a bus: the branch there, and which of its ends that is.
         self.terminals: dict[tuple[str, BusName], tuple[str, str]] = {}
         self._remarks: dict[str, list[object]] = defaultdict(list)
+        self._cautions: dict[str, list[object]] = defaultdict(list)
         for bus in source["bus"].values():
             self.buses[bus.index] = _blank(BUS_COLUMNS) | {
                 "name": bus.name,
@@ -71,8 +73,17 @@ class Draft:
     def remark(self, subject: str, item: object) -> None:
         self._remarks[subject].append(item)
 
+    def caution(self, text: str, item: object) -> None:
+        """For what could make a promise unsafe. The items of one `text` are listed at its {}."""
+        self._cautions[text].append(item)
+
     def notes(self) -> list[str]:
-        return [f"{subject}: {listing(items)}." for subject, items in self._remarks.items()]
+        """This also raises the warnings."""
+        warnings = [
+            warning(self.source.origin, text.format(listing(items)))
+            for text, items in self._cautions.items()
+        ]
+        return warnings + [f"{about}: {listing(items)}." for about, items in self._remarks.items()]
 
 
 def _blank(columns: Any) -> Row:
