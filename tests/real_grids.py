@@ -13,6 +13,7 @@ import pytest
 import shapely
 
 import pyflex
+from pyflex.studies.requests import fitting_step, unit_spans
 from tests.pandapower_cases import assert_within_limits, simbench_grid, solved
 
 DAY = "2016-05-15"
@@ -103,10 +104,14 @@ def _inputs(name, kind):
 
 
 def _required(kind, path):
-    """The arguments that have no default: points that the network can reach."""
-    if kind not in ("dispatch", "setpoint_distance", "schedule"):
+    """Points that the network can reach, and the step that `pyflex init` would write."""
+    if kind == "compare_methods":  # by default, SCIP may take a minute for each of 60 points
+        return {"points": 3, "time_limit_s": 2}
+    if kind not in ("sweep", "dispatch", "setpoint_distance", "schedule"):
         return {}
     net = pyflex.read_study(path).network
+    if kind == "sweep":
+        return {"step_mva": fitting_step(*unit_spans(net))}
     if kind == "schedule":
         regions = pyflex.guaranteed_regions(net, 4)
         inside = [region.polygon.representative_point() for region in regions]

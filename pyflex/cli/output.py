@@ -24,7 +24,7 @@ def emit(figures: Mapping[str, Any], as_json: bool) -> None:
     }
     width = max(map(len, shown), default=0) + 2
     for name, value in shown.items():
-        many = isinstance(value, list) and name in ("notes", "violations", "files")
+        many = isinstance(value, list) and name in ("notes", "warnings", "violations", "files")
         for k, line in enumerate(value if many else [value]):
             print(f"{'' if k else name:<{width}}{_text(line)}", flush=True)
 
@@ -51,7 +51,8 @@ def emit_result(result: Result, as_json: bool, **more: Any) -> None:
 
 
 def print_notes(net: Network) -> None:
-    for note in net.notes:
+    """Its warnings were shown as it was read, or come with the result."""
+    for note in net.notes[len(net.warnings) :]:
         print(f"note: {note}", file=sys.stderr)
 
 

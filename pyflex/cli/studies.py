@@ -37,8 +37,8 @@ def init(
         raise ArgumentError(
             "--excel is for the template's own tables, so it does not go with --network."
         )
-    files = write_starter(folder, excel=excel, network=network)
-    emit({"files": files, "next": f"pyflex run {files[0]} --report"}, as_json)
+    files, notes = write_starter(folder, excel=excel, network=network)
+    emit({"files": files, "notes": notes, "next": f"pyflex run {files[0]} --report"}, as_json)
 
 
 def check(
@@ -62,9 +62,9 @@ def _network_figures(net: Network) -> dict[str, Any]:
     buses, closed = net.buses, net.arrays.branch.closed
     figures = {
         "network": net.name,
-        "buses": int((~buses["internal"]).sum()),
+        "buses": len(net.own_buses),
         "reference_buses": buses.index[buses["reference"]].tolist(),
-        "branches": len(closed),
+        "branches": len(net.own_branches),
         "open_branches": net.branches.index[~closed].tolist(),
         "loops": len(loops(net.arrays, closed)),
         "switches": len(net.switches),
@@ -86,11 +86,12 @@ def _flow_figures(net: Network) -> dict[str, Any]:
         pyflex.errors.warn(str(error))
         return {"power_flow": "none at the set points"}
     broken, loading = flow.violations, flow.branches["loading_percent"].max()
+    voltage = flow.buses["v_pu"][net.own_buses]
     return {
         "power_flow": "at the set points" + ", in period 0" * (net.profiles is not None),
         "p_mw": flow.p_mw,
         "q_mvar": flow.q_mvar,
-        "v_pu": [float(flow.buses["v_pu"].min()), float(flow.buses["v_pu"].max())],
+        "v_pu": [float(voltage.min()), float(voltage.max())],
         "most_loading_percent": None if np.isnan(loading) else float(loading),
         "violation_count": len(broken),
         "violations": [describe(broken.iloc[[k]]) for k in range(min(len(broken), 5))],

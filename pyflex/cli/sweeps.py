@@ -111,7 +111,6 @@ def network_from_options(
     net = pyflex.read_network(
         source, flexible_generators=flexible_generators, encoding=encoding, decimal=decimal
     )
-    print_notes(net)
     if units is not None:
         added = pyflex.read_units(units, encoding=encoding, decimal=decimal)
         try:
@@ -120,8 +119,9 @@ def network_from_options(
             raise pyflex.ReadError(f"{units}: {error}") from None
     if not net.dispatchable:
         raise ArgumentError(f"{net.name} has no flexible units. Give some with --units FILE.")
-    net = net.switched(opened, closed)
-    return net.with_limits(v_pu=v_pu)
+    net = net.switched(opened, closed).with_limits(v_pu=v_pu)
+    print_notes(net)
+    return net
 
 
 def configuration_options(
@@ -145,7 +145,7 @@ def run_sweep(net: Network, output: Path, *, plots: bool, **options: Any) -> Non
         result = pyflex.sweep(net, store=output, **options)
     area = result.union_area
     lines = {
-        "Network": f"{net.name}, {len(net.buses)} buses, {len(net.dispatchable)} units",
+        "Network": f"{net.name}, {len(net.own_buses)} buses, {len(net.dispatchable)} units",
         "Area": f"{area.area_mva2:.5g} MVA^2" + " in some configuration" * (len(result.areas) > 1),
         "P": "{:.5g} to {:.5g} MW".format(*area.p_range_mw),
         "Q": "{:.5g} to {:.5g} MVAr".format(*area.q_range_mvar),
@@ -154,7 +154,7 @@ def run_sweep(net: Network, output: Path, *, plots: bool, **options: Any) -> Non
         "Time": f"{result.seconds:.2f} s, {result.fallback_share:.2%} on a general solver",
         "Result": str(output),
     }
-    for label, text in lines.items():
+    for label, text in (*lines.items(), *(("Warning", text) for text in net.warnings)):
         print(f"{label:<9}{text}", flush=True)
     if plots:
         for path in save_pictures(result, output.with_suffix("")):

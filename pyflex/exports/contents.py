@@ -70,6 +70,8 @@ def summary(result: Result) -> dict[str, Any]:
         "network": result.network.name,
         "partial": result.partial,
     }
+    if result.network.warnings:
+        found["warnings"] = result.network.warnings
     for name, part in _contents(result).items():
         if isinstance(part, Area):
             size = "mvah2" if isinstance(part, DailyArea) else "mva2"

@@ -139,6 +139,19 @@ class Network:
         return self._branches.copy()
 
     @property
+    def own_buses(self) -> pd.Index:
+        """The buses of the source, without those that a reader added, such as at a switch."""
+        return self._buses.index[~self._buses["internal"]]
+
+    @property
+    def own_branches(self) -> pd.Series:
+        """Whether each branch of the source is closed. Its switches count as part of it."""
+        inner = self._switches.query("element != '' and element != branch")
+        closed = self._branches["closed"]
+        opened = inner["element"][~closed[inner["branch"]].to_numpy()]
+        return (closed & ~closed.index.isin(opened))[~closed.index.isin(inner["branch"])]
+
+    @property
     def generators(self) -> pd.DataFrame:
         """The generators that keep their schedule."""
         return self._generators.copy()
@@ -386,10 +399,10 @@ class Network:
         return hash(self._values())
 
     def __repr__(self) -> str:
-        opened = int((~self._branches["closed"]).sum())
+        closed = self.own_branches
         return (
-            f"<Network {self._name}: {len(self._buses)} buses, {len(self._branches)} branches "
-            f"({opened} open), {len(self._units)} units, "
+            f"<Network {self._name}: {len(self.own_buses)} buses, {len(closed)} branches "
+            f"({(~closed).sum()} open), {len(self._units)} units, "
             + (f"{len(self._devices)} other devices, " if self._devices else "")
             + (f"{len(self.periods)} periods, " if self._profiles else "")
             + f"load {self._buses['p_load_mw'].sum():.4g} MW>"

@@ -32,15 +32,14 @@ def write_report(result: Result, path: FilePath, *, overwrite: bool) -> Path:
     require_free(target, overwrite=overwrite)
     figures, data = summary(result), map_data(result)
     settings, proof = figures.pop("settings"), figures.pop("proof", "")
-    warning = (
-        f"<p class='partial'>This run has not finished: {_text(settings['partial'])}.</p>"
-        if figures.pop("partial")
-        else ""
-    )
+    warnings = figures.pop("warnings", [])
+    notes = result.network.notes[len(warnings) :]
+    if figures.pop("partial"):
+        warnings.insert(0, f"This run has not finished: {settings['partial']}.")
     page = string.Template(_asset("page.html")).substitute(
         version=__version__,
         title=_text(f"{result.kind.replace('_', ' ').capitalize()} of {result.title}"),
-        headline=warning
+        headline="".join(f"<p class='warning'>{_text(text)}</p>" for text in warnings)
         + f"<p class='lead'>{_text(repr(result).strip('<>').partition(': ')[2])}</p>"
         * ("\n" not in repr(result)),
         proof=f"<p><b>What this shows:</b> {_text(proof)}.</p>" * bool(proof),
@@ -51,7 +50,7 @@ def write_report(result: Result, path: FilePath, *, overwrite: bool) -> Path:
             _table(name, table, k == 0) for k, (name, table) in enumerate(tables(result).items())
         ),
         network=_text(repr(result.network).strip("<>")),
-        notes="".join(f"<li>{_text(note)}</li>" for note in result.network.notes),
+        notes="".join(f"<li>{_text(note)}</li>" for note in notes),
         settings=_pairs(settings),
     )
     with new_file(target, overwrite=overwrite) as stream:

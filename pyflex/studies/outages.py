@@ -48,8 +48,7 @@ def unit_outages(net: Network, units: Any, failure: str) -> list[Outage]:
 def branch_outages(net: Network, branches: Any, switches: Any, budget: int) -> list[Outage]:
     closed, labels = net.arrays.branch.closed, net.branches.index.tolist()
     if branches is None:
-        own = net.switches.query("element != '' and element != branch")["branch"]
-        failing = np.flatnonzero(closed & ~net.branches.index.isin(own))
+        failing = np.flatnonzero(closed & net.branches.index.isin(net.own_branches.index))
     else:
         named = [net.find_branch(branch) for branch in Configuration(branches).open]
         failing = np.flatnonzero(net.branches.index.isin(named))
@@ -76,7 +75,7 @@ def _branch_outage(net: Network, failed: int, switches: Ints, budget: int) -> Ou
     if not ways and not (dead & occupied_buses(net, without=stranded)).any():
         plans = [Configuration([labels[failed]], tripped=stranded)]
     resorts = tuple(changed(labels, branch.closed, (failed, *way)) for way in spare)
-    lost = net.buses[dead]
+    lost = net.buses[dead].query("not internal")
     return Outage(
         "branch", labels[failed], plans, resorts, tuple(lost.index), lost["p_load_mw"].sum()
     )

@@ -127,7 +127,9 @@ def _solve(
     windows = np.tile(ANYWHERE, (len(pieces), 1))
     windows[:, 0] = windows[:, 1] = (middle / along).real
     starts = starts[:, [*range(len(net.dispatchable)), *kept]]
-    batch = farthest_batch(-1j * along, starts, windows, along, gentle=True)
+    # The starts are optima already, and each unit adds to the cost of seeking rival ones.
+    explore = case.gains_from_corners
+    batch = farthest_batch(-1j * along, starts, windows, along, explore=explore, gentle=True)
     found, prices = engine.limit_prices(case.reach_problem, batch)
 
     places = [setting.name, *case.contingencies]
