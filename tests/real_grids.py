@@ -24,6 +24,7 @@ class Grid(NamedTuple):
     size_mw: float  # of a unit that matters to it
     generators: bool = True  # whether its own have any output to give up
     simbench: bool = False
+    overloaded: bool = False  # at the outputs and loads that it is saved with
 
 
 GRIDS = {
@@ -31,8 +32,8 @@ GRIDS = {
     "cigre_lv": Grid(pn.create_cigre_network_lv, 0.03, generators=False),
     "oberrhein_load": Grid(pn.mv_oberrhein, 2.0, generators=False),
     "oberrhein_generation": Grid(partial(pn.mv_oberrhein, "generation"), 2.0),
-    "lv": Grid(partial(simbench_grid, "1-LV-rural1--2-sw"), 0.02, simbench=True),
-    "mv": Grid(partial(simbench_grid, "1-MV-rural--1-sw"), 1.0, simbench=True),
+    "lv": Grid(partial(simbench_grid, "1-LV-rural1--2-sw"), 0.02, simbench=True, overloaded=True),
+    "mv": Grid(partial(simbench_grid, "1-MV-rural--1-sw"), 1.0, simbench=True, overloaded=True),
     "hv": Grid(partial(simbench_grid, "1-HV-mixed--1-sw"), 20.0, simbench=True),
 }
 OVER_TIME = ("guaranteed_regions", "day_ahead", "compare_storage", "schedule")
@@ -92,7 +93,7 @@ def _inputs(name, kind):
             for k, bus in enumerate(_sites(name, 6))
         ]
     network["flexible_taps"] = kind in WITH_TAPS
-    if grid.simbench and (few or kind in OVER_TIME):
+    if (grid.overloaded and few) or (grid.simbench and kind in OVER_TIME):
         network["profiles"] = True
         tables["profiles"] = {"start": DAY, "average_hours": 6} | ({"period": 3} if few else {})
     elif kind in OVER_TIME:

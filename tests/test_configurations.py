@@ -92,8 +92,9 @@ def test_a_sweep_refuses_too_many_before_any_work(monkeypatch):
 
 
 def test_a_fixed_loop_is_named():
-    with pytest.raises(pyflex.ArgumentError, match=r"No configuration is radial.*12-23"):
-        pyflex.configurations(study("uk_nop_closed"), UK_SWITCHES, radial=True)
+    with pytest.warns(pyflex.PyflexWarning, match=r"the loop through .*12-23.* stays closed"):
+        found = pyflex.configurations(study("uk_nop_closed"), UK_SWITCHES, radial=True)
+    assert {each.open for each in found.values()} == {("28-10",), ("1-5",), ("8-7",)}
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 
 import networkx as nx
 import numpy as np
@@ -267,13 +268,14 @@ def test_two_substations():
 def test_a_meshed_start():
     meshed = windy_ring().switched(close=[(3, 5)])
     with pytest.raises(pyflex.ArgumentError, match=r"meshed.*max_switch_changes=1"):
-        pyflex.hosting_capacity(meshed)
+        pyflex.hosting_capacity(meshed, keep_loops=False)
     found = pyflex.hosting_capacity(meshed, 1)
     assert found.total_mw == pytest.approx(pyflex.hosting_capacity(windy_ring(), 2).total_mw)
     assert_sound(found, 1)
-    kept = pyflex.hosting_capacity(meshed, switches=[])
-    assert kept.total_mw > found.total_mw
-    assert "loops without a switch stay" in kept.proof
+    for options in ({}, {"switches": []}, {"max_switch_changes": 1, "keep_loops": True}):
+        kept = pyflex.hosting_capacity(meshed, **options)
+        assert kept.total_mw > found.total_mw
+        assert re.search("the loop through .*3-5.* stays closed", kept.proof)
 
 
 def test_parallel_branches_stay_closed():

@@ -31,6 +31,26 @@ def solve_states(
 
 def solve_power_flow(circuit: Circuit, unit_power: Complexes) -> Complexes | None:
     """The circuit's unknowns for these unit outputs in MVA, or None if there seem to be none."""
+    x = _newton(circuit, unit_power, circuit.flat)
+    if x is None and (unloaded := _unloaded(circuit)) is not None:
+        return _newton(circuit, unit_power, unloaded)
+    return x
+
+
+def _unloaded(circuit: Circuit) -> Complexes | None:
+    """A start for a mesh with unequal taps, where the flat one jumps across some short line."""
+    bus, right = circuit.arrays.bus, circuit.flat.copy()
+    right[: circuit.buses] *= bus.reference
+    try:
+        x = scipy.sparse.linalg.splu(circuit.equations().tocsc()).solve(right)
+    except RuntimeError:  # a lossless resonance
+        return None
+    held = np.flatnonzero(bus.regulated)
+    x[held] = bus.v_set[held] * np.exp(1j * np.angle(x[held]))
+    return np.asarray(x)
+
+
+def _newton(circuit: Circuit, unit_power: Complexes, x: Complexes) -> Complexes | None:
     bus, buses = circuit.arrays.bus, circuit.buses
     power = circuit.bus_power(unit_power[None])[0]
     stiff = np.ones(len(circuit.stiff), dtype=bool)
@@ -43,7 +63,6 @@ def solve_power_flow(circuit: Circuit, unit_power: Complexes) -> Complexes | Non
         error = np.concatenate([balance, circuit.ohm @ x])
         return np.concatenate([error.real, error.imag])[free]
 
-    x = circuit.flat
     error = mismatch(x)
     for _ in range(_ITERATIONS):
         if np.abs(error).max(initial=0.0) < _TOLERANCE:

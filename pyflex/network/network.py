@@ -146,8 +146,8 @@ class Network:
     @property
     def own_branches(self) -> pd.Series:
         """Whether each branch of the source is closed. Its switches count as part of it."""
-        inner = self._switches.query("element != '' and element != branch")
-        closed = self._branches["closed"]
+        switches, closed = self._switches, self._branches["closed"]
+        inner = switches[(switches["element"] != "") & (switches["element"] != switches["branch"])]
         opened = inner["element"][~closed[inner["branch"]].to_numpy()]
         return (closed & ~closed.index.isin(opened))[~closed.index.isin(inner["branch"])]
 

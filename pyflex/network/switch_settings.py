@@ -8,7 +8,7 @@ the same completions, so they share one state, and counting needs no listing.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import scipy
@@ -49,8 +49,16 @@ class SwitchSettings:
         order = np.lexsort(np.sort(rank[ends], axis=0))
         self._switches, self._ends = switches[order].tolist(), ends.T[order].tolist()
         self._closed = closed[self._switches].tolist()
+        self._ends_of = dict(zip(self._switches, self._ends, strict=True))
+        self._shut = set(switches[closed[switches]].tolist())
         self._layers: list[dict[State, tuple[State | None, State | None]]] = []
         self._counts: list[dict[State | None, int]] = []
+
+    def loops_added(self, changes: Iterable[int]) -> int:
+        """How many loops the switches close once these are operated, beyond any fixed ones."""
+        ends = [self._ends_of[k] for k in self._shut.symmetric_difference(changes)]
+        parts = scipy.cluster.hierarchy.DisjointSet(node for pair in ends for node in pair)
+        return sum(not parts.merge(*pair) for pair in ends)
 
     def trees(self) -> float:
         """How many radial settings supply every bus, by Kirchhoff's theorem."""

@@ -64,21 +64,20 @@ def _branch_outage(net: Network, failed: int, switches: Ints, budget: int) -> Ou
     (_, branch, unit, _), labels = net.arrays, net.branches.index.tolist()
     dead = ~supplied_buses(net.arrays, _operated(branch.closed, (failed,)))
     ways = _restorations(net, failed, switches, budget)
-    spare: list[tuple[int, ...]] = []
+    spare: dict[tuple[int, ...], None] = {}
     if not (dead & occupied_buses(net)).any():
         # Nothing needs restoring, but a standby beside the failed branch takes its place.
         ends = np.sort([branch.from_bus, branch.to_bus], axis=0)
         beside = (ends == ends[:, [failed]]).all(axis=0)
-        spare = [way for way in ways if not beside[list(way)].all()]
+        spare = dict.fromkeys(way for way in ways if not beside[list(way)].all())
     plans = [changed(labels, branch.closed, (failed, *way)) for way in ways if way not in spare]
     stranded = [u.name for u, at in zip(net.dispatchable, unit.bus, strict=True) if dead[at]]
     if not ways and not (dead & occupied_buses(net, without=stranded)).any():
         plans = [Configuration([labels[failed]], tripped=stranded)]
     resorts = tuple(changed(labels, branch.closed, (failed, *way)) for way in spare)
-    lost = net.buses[dead].query("not internal")
-    return Outage(
-        "branch", labels[failed], plans, resorts, tuple(lost.index), lost["p_load_mw"].sum()
-    )
+    lost = net.buses[dead]
+    names = tuple(lost.index[~lost["internal"]])
+    return Outage("branch", labels[failed], plans, resorts, names, lost["p_load_mw"].sum())
 
 
 def _restorations(net: Network, failed: int, switches: Ints, budget: int) -> list[tuple[int, ...]]:
@@ -94,10 +93,9 @@ def _restorations(net: Network, failed: int, switches: Ints, budget: int) -> lis
             f"the outage of {net.branches.index[failed]}. Name fewer switches, or lower "
             "max_switch_changes."
         )
-    allowed = _loop_count(net, net.arrays.branch.closed)
-    return [
-        way for way in settings.changes() if _loop_count(net, _operated(faulted, way)) <= allowed
-    ]
+    fixed = faulted & ~np.isin(np.arange(len(faulted)), switches)
+    allowed = _loop_count(net, net.arrays.branch.closed) - _loop_count(net, fixed)
+    return [way for way in settings.changes() if settings.loops_added(way) <= allowed]
 
 
 def _loop_count(net: Network, closed: Bools) -> int:
