@@ -64,6 +64,35 @@ def converted(grid, **options):
         return read(grid, **options)
 
 
+def read_as(form, grid, folder, **options):
+    """From the "object", or through a "json" or an "xlsx" file."""
+    if form == "object":
+        return pyflex.from_pandapower(grid, **options)
+    save = pp.to_json if form == "json" else pp.to_excel
+    save(grid, path := str(folder / f"grid.{form}"))
+    return pyflex.read_network(path, **options)
+
+
+def feeder():
+    """A transformer and two lines in a row, with a load at the end of each."""
+    return copy.deepcopy(_feeder())
+
+
+@cache
+def _feeder():
+    grid = pp.create_empty_network(name="feeder", add_stdtypes=False)
+    pp.create_buses(grid, 4, [110, 20, 20, 20], min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_ext_grid(grid, 0, vm_pu=1.02)
+    pp.create_transformer_from_parameters(
+        grid, 0, 1, 25, 110, 20, 0.41, 12, 14, 0.07, tap_side="hv", tap_neutral=0, tap_min=-9,
+        tap_max=9, tap_step_percent=1.5, tap_pos=0, tap_changer_type="Ratio",
+    )  # fmt: skip
+    pp.create_lines_from_parameters(grid, [1, 2], [2, 3], 4, 0.3, 0.35, 200, 0.3)
+    grid.line["max_loading_percent"] = grid.trafo["max_loading_percent"] = 100.0
+    pp.create_loads(grid, [2, 3], [2.0, 1.0], [0.6, 0.3])
+    return grid
+
+
 def substation():
     """Two transformers, a ring of cables with an open point, and one of each element at a bus."""
     grid = pp.create_empty_network(name="substation", sn_mva=7.0)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import pyflex
+from pyflex.store.networks import network_from_parts, network_parts
 from tests.pandapower_cases import (
     SIMBENCH_MV,
     assert_same_flow,
@@ -325,6 +326,26 @@ def test_simbench_profiles(day, count):
     assert len(hourly.periods) == count // 4
     quarters = [net.at(k).buses["p_load_mw"] for k in range(8, 12)]
     pd.testing.assert_series_equal(hourly.at(2).buses["p_load_mw"], sum(quarters) / 4)
+
+
+def test_units_and_generators_follow_simbenchs_profiles():
+    import simbench
+
+    grid = simbench_grid("1-MV-rural--2-sw")
+    row = np.flatnonzero(grid.profiles["load"]["time"] == "15.05.2016 03:00")[0]
+    grid.profiles = {key: table.iloc[row : row + 49 : 48] for key, table in grid.profiles.items()}
+    grid.load["controllable"] = True
+    flow = pyflex.power_flow(converted(grid, profiles=True).at(0))
+    assert flow.q_mvar == pytest.approx(-1.22, abs=0.005)
+    for table in ("sgen", "storage"):
+        grid[table]["controllable"], grid[table]["q_mvar"] = grid[table].index % 2 == 0, 0.01
+    net = converted(grid, profiles=True)
+    assert network_from_parts(network_parts(net)) == net
+    noon = pyflex.power_flow(net.at(1))
+    assert_same_flow(noon, pyflex.to_pandapower(noon, grid))
+    for (table, column), values in simbench.get_absolute_values(grid, True).items():
+        grid[table][column] = values.iloc[1] if len(values.columns) else []
+    assert_same_flow(noon, grid)
 
 
 def test_the_callers_network_is_left_alone():

@@ -301,6 +301,8 @@ class Network:
         generators: Any = None,
         positions: Any = None,
         times: Any = None,
+        reactive: Any = None,
+        set_mw: Any = None,
     ) -> Network:
         """Replace the profiles, each of which has a value for each period. Give none to drop them.
 
@@ -323,9 +325,15 @@ class Network:
             Where each named tap changer or bank stands.
         times
             When each period begins. By default, the time index of any pandas profile.
+        reactive
+            Factors on each named unit's Q limits and Q set point. For a generator, the factors on
+            its Q, in place of those in `generators`.
+        set_mw
+            The P set point of each named unit, whose limits it leaves alone.
         """
         given = {"load": load, "load_mw": load_mw, "load_mvar": load_mvar, "units": units}
         given |= {"generators": generators, "positions": positions}
+        given |= {"reactive": reactive, "set_mw": set_mw}
         return self._replace(profiles=read_profiles(self, given, hours, times))
 
     def during(self, start: Any = None, end: Any = None, *, hours: float | None = None) -> Network:

@@ -15,7 +15,8 @@ import pandas as pd
 from pyflex._types import Floats
 from pyflex.errors import NetworkError, suggestion
 from pyflex.network.devices import TapChanger
-from pyflex.network.profiles import TABLES, Profiles, scaled
+from pyflex.network.profiles import TABLES, UNIT_CHANGES, Profiles
+from pyflex.network.unit import Unit
 
 if TYPE_CHECKING:
     from pyflex.network.network import Network
@@ -81,6 +82,8 @@ def _element(net: Network, key: str, name: Any) -> Any:
         "units": [unit.name for unit in net.units],
         "generators": list(net.generators.index),
         "positions": [device.name for device in net.stepped],
+        "reactive": [*(unit.name for unit in net.units), *net.generators.index],
+        "set_mw": [unit.name for unit in net.units],
     }[key]
     if name not in known:
         hint = suggestion(name, known)
@@ -193,10 +196,14 @@ def _hours(hours: Any, stamps: pd.DatetimeIndex | None, count: int, usual: float
 
 def _require_valid_devices(net: Network, columns: Mapping[str, Mapping[Any, Floats]]) -> None:
     devices: dict[str, Any] = {device.name: device for device in (*net.units, *net.stepped)}
-    for key in ("units", "positions"):
+    for key in ("units", "reactive", "positions"):
         for name, values in columns.get(key, {}).items():
+            if key == "reactive" and not isinstance(devices.get(name), Unit):
+                continue
             device, extremes = devices[name], [values.argmin(), values.argmax()]
-            for period in extremes if key == "units" else np.unique(values, return_index=True)[1]:
+            for period in (
+                extremes if key in UNIT_CHANGES else np.unique(values, return_index=True)[1]
+            ):
                 try:
                     _require_valid(device, float(values[period]), key)
                 except NetworkError as error:
@@ -204,10 +211,10 @@ def _require_valid_devices(net: Network, columns: Mapping[str, Mapping[Any, Floa
 
 
 def _require_valid(device: Any, value: float, key: str) -> None:
-    if key == "units":
-        if value < 0.0:
+    if key in UNIT_CHANGES:
+        if key == "units" and value < 0.0:
             raise NetworkError(f"a factor must not be negative, as {value:g} is.")
-        scaled(device, value)
+        UNIT_CHANGES[key](device, value)
     elif isinstance(device, TapChanger) and device.follows is not None:
         raise NetworkError(f"it follows {device.follows!r}. Give the schedule to that one.")
     else:

@@ -21,6 +21,8 @@ TABLES = {
     "units": "unit",
     "generators": "generator",
     "positions": "tap changer or bank",
+    "reactive": "unit or generator",
+    "set_mw": "unit",
 }
 
 
@@ -68,13 +70,17 @@ class Profiles:
     def generators(self, generators: pd.DataFrame, period: int) -> pd.DataFrame:
         row = self._row("generators", period)
         factor = np.array([row.get(name, 1.0) for name in generators.index])
+        row |= self._row("reactive", period)
+        q_factor = np.array([row.get(name, 1.0) for name in generators.index])
         return generators.assign(
-            p_mw=generators["p_mw"] * factor, q_mvar=generators["q_mvar"] * factor
+            p_mw=generators["p_mw"] * factor, q_mvar=generators["q_mvar"] * q_factor
         )
 
     def units(self, units: Iterable[Unit], period: int) -> list[Unit]:
-        row = self._row("units", period)
-        return [scaled(unit, row[unit.name]) if unit.name in row else unit for unit in units]
+        for key, change in UNIT_CHANGES.items():
+            row = self._row(key, period)
+            units = [change(unit, row[unit.name]) if unit.name in row else unit for unit in units]
+        return list(units)
 
     def stepped(self, devices: Iterable[TapChanger | CapacitorBank], period: int) -> list[Any]:
         """A device with a schedule stands where that says."""
@@ -93,3 +99,16 @@ def _same_table(a: pd.DataFrame, b: pd.DataFrame) -> bool:
 def scaled(unit: Unit, factor: float) -> Unit:
     limits = tuple(end * factor if factor else 0.0 for end in unit.p_mw)
     return dataclasses.replace(unit, p_mw=limits, p_set_mw=unit.p_set_mw * factor)  # type: ignore[arg-type]
+
+
+def _q_scaled(unit: Unit, factor: float) -> Unit:
+    limits = sorted(end * factor if factor else 0.0 for end in unit.q_mvar)
+    return dataclasses.replace(unit, q_mvar=limits, q_set_mvar=unit.q_set_mvar * factor)  # type: ignore[arg-type]
+
+
+def _set_to(unit: Unit, p_mw: float) -> Unit:
+    return dataclasses.replace(unit, p_set_mw=p_mw)
+
+
+# What a value in each of these tables does to a unit, in the order in which they apply.
+UNIT_CHANGES = {"units": scaled, "reactive": _q_scaled, "set_mw": _set_to}

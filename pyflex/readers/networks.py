@@ -37,9 +37,9 @@ def read_network(
     Parameters
     ----------
     source
-        A MATPOWER file (``.m``, ``.mat``), a pandapower file (``.json``), or tables in a workbook
-        (``.xlsx``) or a folder. Failing that, a case name: ``"case33bw"``, which is built in, or
-        any case of the `matpower` package if that is installed.
+        A MATPOWER file (``.m``, ``.mat``), a pandapower file (``.json``, ``.xlsx``), or tables in
+        a workbook (``.xlsx``) or a folder. Failing that, a case name: ``"case33bw"``, which is
+        built in, or any case of the `matpower` package if that is installed.
     flexible_generators
         Turn the generators of MATPOWER or pandapower into units, except those of the grid.
     profiles
@@ -66,6 +66,8 @@ def read_network(
         path = _installed_case(path)
     if not folder and path.suffix.lower() == ".json":
         return pandapower.to_network(pandapower.read_json(path, encoding), choices)
+    if not folder and is_workbook(path) and pandapower.holds_network(path):
+        return pandapower.to_network(pandapower.read_excel(path), choices)
     for name in ("flexible_storage", "flexible_taps", "switches"):
         if getattr(choices, name) is not False:
             raise fault(path, f"{name} applies to pandapower networks only.")

@@ -1,13 +1,13 @@
-"""Controllers, which pyflex does not run. Only their plain attributes are looked at."""
+"""Controllers, which pyflex does not run."""
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
 from pyflex.network import TapChanger
 from pyflex.readers.pandapower.draft import Draft
+from pyflex.readers.pandapower.objects import described
 from pyflex.readers.pandapower.source import Element
 from pyflex.readers.pandapower.transformers import tap_name
 
@@ -32,7 +32,7 @@ def note_controllers(draft: Draft) -> None:
     for row in source["controller"].values():
         if not row.in_service:
             continue
-        kind, state = _described(row.get("object") or row.get("controller"))
+        kind, state = described(row.get("object") or row.get("controller"))
         targets = _targets(draft, state)
         if targets and "tap_pos" in state:
             regulated |= {trafo.place: trafo for trafo in targets}
@@ -44,27 +44,8 @@ def note_controllers(draft: Draft) -> None:
         if tap_name(trafo) in flexible:
             subject = "Flexible taps whose regulators must be off for a dispatch to hold"
             draft.remark(subject, trafo.label)
-        elif trafo.in_service and {trafo.label, f"{trafo.label} hv"} & draft.branches.keys():
+        elif trafo.in_service and draft.branches_of(trafo):
             draft.caution(_FROZEN, trafo.label)
-
-
-def _described(controller: Any) -> tuple[str, Mapping[str, Any]]:
-    """Its class's name and its attributes, from the object or from what a file holds of it."""
-    if not isinstance(controller, str | Mapping):
-        return type(controller).__name__, getattr(controller, "__dict__", {})
-    try:
-        stored = json.loads(controller) if isinstance(controller, str) else controller
-        state = stored.get("_object", stored.get("_state"))
-        state = json.loads(state) if isinstance(state, str) else state
-        return f"{stored['_class']!s:.60}", {key: _plain(value) for key, value in state.items()}
-    except (AttributeError, LookupError, RecursionError, ValueError):
-        return "of unknown kind", {}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping) and "_object" in value:
-        return _plain(value["_object"])
-    return [_plain(each) for each in value] if isinstance(value, list) else value
 
 
 def _targets(draft: Draft, state: Mapping[str, Any]) -> list[Element]:

@@ -7,27 +7,16 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from pyflex.errors import NetworkError, ReadError, SolverError, listing, suggestion, warn
+from pyflex.errors import NetworkError, ReadError, SolverError, listing, suggestion
 from pyflex.network import Network
-from pyflex.readers.pandapower import injections, lines, simbench, supply, taps, transformers
+from pyflex.readers.pandapower import branches, injections, simbench, supply, unused
 from pyflex.readers.pandapower.controllers import note_controllers
 from pyflex.readers.pandapower.draft import Draft
-from pyflex.readers.pandapower.source import BRANCH_TABLES, Element, Source
+from pyflex.readers.pandapower.source import Element, Source
 from pyflex.readers.pandapower.switches import add_switches
-from pyflex.readers.pandapower.units import with_set_q
+from pyflex.readers.pandapower.units import has_q_limits, with_set_q
 from pyflex.studies.power_flow import power_flow
-
-_READ = {"bus", "ext_grid", "controller", *BRANCH_TABLES, *injections.TABLES}
-_PASSIVE = ("protection", "measurement")  # they do nothing in a plain power flow
-_OTHER_OPTIONS = (
-    "distributed_slack",
-    "tdpf",
-    "consider_line_temperature",
-    "enforce_q_lims",
-    "enforce_p_lims",
-)
 
 
 class Choices(NamedTuple):
@@ -50,11 +39,14 @@ def to_network(source: Source, choices: Choices) -> Network:
 
 def _convert(source: Source, choices: Choices) -> Network:
     draft = Draft(source)
-    _refuse_others(draft)
-    _add_branches(draft, choices)
+    unused.check_tables_and_options(draft)
+    wound = [*source["trafo"].values(), *source["trafo3w"].values()]
+    flexible = _chosen(choices.flexible_taps, wound, "transformer")
+    unread = branches.add_branches(draft, flexible, named=choices.flexible_taps is not True)
     add_switches(draft, _chosen(choices.switches, source["switch"].values(), "switch"))
-    supply.add_grids(draft)
+    grids = supply.add_grids(draft)
     supply.drop_unsupplied(draft)
+    branches.drop_unread(draft, unread)
     joined = supply.joined_buses(draft)
     supply.break_ideal_loops(draft)
     supply.gang_parallel_taps(draft, joined)
@@ -62,6 +54,9 @@ def _convert(source: Source, choices: Choices) -> Network:
     added = injections.Injections(
         draft, joined, generators=choices.flexible_generators, storage=choices.flexible_storage
     )
+    unused.note_grids(draft, grids, added.costs)
+    unused.note_scheduled(draft, added.generators)
+    unused.note_ratings(draft)
     profiles = choices.span and simbench.profile_arguments(draft, added, choices.span)
     notes = draft.notes()
     if not profiles and simbench.has_profiles(draft):
@@ -76,33 +71,8 @@ def _convert(source: Source, choices: Choices) -> Network:
         switches=[{"name": name} | row for name, row in draft.switches.items()],
         coordinates=[{"bus": bus, "x": x, "y": y} for bus, (x, y) in draft.places.items()] or None,
     )
-    net = _at_held_voltages(net, added.holding, joined)
+    net = _with_note_on_set_points(_at_held_voltages(net, source, added.holding, joined))
     return net.with_profiles(**profiles) if profiles else net
-
-
-def _refuse_others(draft: Draft) -> None:
-    source = draft.source
-    for name, table in source.parts.items():
-        if (
-            name in _READ
-            or not isinstance(table, pd.DataFrame)
-            or str(name).startswith(("res_", "_"))
-            or not len(table)
-        ):
-            continue
-        if name in _PASSIVE:
-            draft.remark("Tables that a power flow does not use", name)
-        elif "in_service" in table:
-            for element in source[name].values():
-                if element.in_service:
-                    raise element.fault(
-                        f"pyflex has no model of a {name}. Replace it with loads or generators, "
-                        "or take it out of service"
-                    )
-                draft.remark("Out of service, left out", element.label)
-    if asked := [name for name in _OTHER_OPTIONS if source.options.get(name) in (True, 1)]:
-        warn(f"{source.origin}: its power flow options {listing(asked)} are not applied.")
-        draft.remark("Power flow options that are not applied", listing(asked))
 
 
 def _chosen(given: Any, elements: Iterable[Element], noun: str) -> set[str]:
@@ -117,27 +87,9 @@ def _chosen(given: Any, elements: Iterable[Element], noun: str) -> set[str]:
     return {labels[name] for name in names}
 
 
-def _add_branches(draft: Draft, choices: Choices) -> None:
-    source = draft.source
-    for table, add in (("line", lines.add_line), ("impedance", lines.add_impedance)):
-        for element in source[table].values():
-            with element.blamed():
-                add(draft, element)
-    wound = [*source["trafo"].values(), *source["trafo3w"].values()]
-    wanted = _chosen(choices.flexible_taps, wound, "transformer")
-    for trafo in wound:
-        with trafo.blamed():
-            reason = taps.why_fixed(trafo) if trafo.label in wanted else ""
-            if reason and choices.flexible_taps is not True:
-                raise trafo.fault(f"its tap cannot be flexible, since {reason}")
-            if reason:
-                draft.remark(f"Transformers that stay fixed, since {reason}", trafo.label)
-            two = trafo.table == "trafo"
-            add_trafo = transformers.add_two_winding if two else transformers.add_three_winding
-            add_trafo(draft, trafo, trafo.label in wanted and not reason)
-
-
-def _at_held_voltages(net: Network, holding: dict[str, float], joined: dict[Any, Any]) -> Network:
+def _at_held_voltages(
+    net: Network, source: Source, holding: dict[str, Element], joined: dict[Any, Any]
+) -> Network:
     """Give the units that were voltage-holding generators the Q that holding it takes."""
     if not holding:
         return net
@@ -148,7 +100,7 @@ def _at_held_voltages(net: Network, holding: dict[str, float], joined: dict[Any,
         if unit.name in holding and joined[unit.bus] not in taken:
             sharing.setdefault(joined[unit.bus], []).append(unit)
     for first, *_ in sharing.values():
-        buses.loc[first.bus, "v_set_pu"] = holding[first.name]
+        buses.loc[first.bus, "v_set_pu"] = holding[first.name].positive("vm_pu")
     try:
         flow = power_flow(net._replace(buses=buses)).buses
     except SolverError:
@@ -168,5 +120,22 @@ def _at_held_voltages(net: Network, holding: dict[str, float], joined: dict[Any,
         total = flow["q_mvar"].loc[units[0].bus] + bus["q_load_mvar"] * (1.0 + varying) - others
         needed |= dict.fromkeys((unit.name for unit in units), float(total) / len(units))
     return net.with_units(
-        with_set_q(u, needed[u.name]) if u.name in needed else u for u in net.units
+        with_set_q(u, needed[u.name], limited=has_q_limits(source, holding[u.name]))
+        if u.name in needed
+        else u
+        for u in net.units
     )
+
+
+def _with_note_on_set_points(net: Network) -> Network:
+    beyond = [
+        unit.name
+        for unit in net.units
+        for (low, high), value in [(unit.p_mw, unit.p_set_mw), (unit.q_mvar, unit.q_set_mvar)]
+        if not low - 1e-9 <= value <= high + 1e-9
+    ]
+    note = (
+        "Units whose set point, from pandapower's power flow, is beyond their limits: "
+        f"{listing(dict.fromkeys(beyond))}."
+    )
+    return net._replace(notes=[*net.notes, note]) if beyond else net

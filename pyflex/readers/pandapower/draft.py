@@ -66,6 +66,12 @@ class Draft:
         self.terminals[owner.place, start] = label, "from_bus"
         self.terminals[owner.place, end] = label, "to_bus"
 
+    def branches_of(self, element: Element) -> list[Row]:
+        """Those that a line, an impedance or a transformer has become, and that are kept."""
+        sides = (" hv", " mv", " lv") if element.table == "trafo3w" else ("",)
+        labels = (element.label + side for side in sides)
+        return [self.branches[label] for label in labels if label in self.branches]
+
     def add_shunt(self, bus: BusName, admittance: complex) -> None:
         self.buses[bus]["g_shunt_mw"] += admittance.real
         self.buses[bus]["b_shunt_mvar"] += admittance.imag

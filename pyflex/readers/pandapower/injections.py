@@ -9,16 +9,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyflex._types import Floats
-from pyflex.errors import listing, warn
 from pyflex.network.tables import LOAD_SHARES
 from pyflex.network.values import BusName
 from pyflex.readers.pandapower.draft import Draft
 from pyflex.readers.pandapower.source import Element
-from pyflex.readers.pandapower.units import Costs, as_storage, as_unit, sign_of
+from pyflex.readers.pandapower.storage import as_storage
+from pyflex.readers.pandapower.units import Costs, as_unit, sign_of
 
 LOADS = ("load", "motor", "asymmetric_load", "ward", "xward")
 GENERATORS = ("sgen", "asymmetric_sgen", "gen", "storage")
 TABLES = (*LOADS, *GENERATORS, "shunt")
+_STRANDED = "As no external grid supplies {}, their power is left out."
+_CLASH = "The voltage limits of {} are not applied, since no voltage suits them and their bus's."
+_NO_V_MAX = 2.0  # what pandapower fills in for an upper voltage limit that is not given
 
 
 def present_power(element: Element) -> complex:
@@ -53,18 +56,18 @@ class Injections:
     loads, generators, units
         The elements that became each of these.
     holding
-        The units that were generators with a voltage to hold, and that voltage.
+        The units that were generators with a voltage to hold, by name.
     """
 
     def __init__(
         self, draft: Draft, joined: dict[BusName, BusName], *, generators: bool, storage: bool
     ) -> None:
-        self._draft, self._joined, self._costs = draft, joined, Costs(draft.source)
+        self._draft, self._joined, self.costs = draft, joined, Costs(draft.source)
         self._all_generators, self._all_storage = generators, storage
         self.loads: dict[BusName, list[Element]] = defaultdict(list)
         self.generators: list[Element] = []
         self.units: list[Element] = []
-        self.holding: dict[str, float] = {}
+        self.holding: dict[str, Element] = {}
         self._held = {
             joined[name]: bus["v_set_pu"] for name, bus in draft.buses.items() if bus["reference"]
         }
@@ -73,10 +76,11 @@ class Injections:
                 self._add(element)
         for bus, loads in self.loads.items():
             self._sum_loads(bus, loads)
+        self._limit_voltages()
         self._note_differences()
 
     def _connected(self) -> Iterator[Element]:
-        draft, stranded = self._draft, []
+        draft = self._draft
         for element in (each for table in TABLES for each in draft.source[table].values()):
             bus = draft.bus(element)
             if element.table == "gen" and element.flag("slack"):
@@ -86,13 +90,21 @@ class Injections:
             elif bus in draft.buses:
                 yield element
             else:
-                stranded.append(element.label)
-                draft.remark("Without supply, left out", element.label)
-        if stranded:
-            warn(
-                f"{draft.source.origin}: no external grid supplies {listing(stranded)}, which are "
-                "left out."
-            )
+                draft.caution(_STRANDED, element.label)
+
+    def _limit_voltages(self) -> None:
+        """A generator's own limits hold at its bus, together with the bus's."""
+        draft = self._draft
+        for gen in draft.source["gen"].values():
+            if not gen.in_service or (bus := draft.buses.get(draft.bus(gen))) is None:
+                continue
+            low = max(bus["v_min_pu"], gen.number("min_vm_pu", -math.inf))
+            high = gen.number("max_vm_pu", math.inf)
+            high = min(bus["v_max_pu"], high if high < _NO_V_MAX else math.inf)
+            if low <= high and high > 0.0:
+                bus |= {"v_min_pu": low, "v_max_pu": high}
+            else:
+                draft.caution(_CLASH, gen.label)
 
     def _add(self, element: Element) -> None:
         draft, table = self._draft, element.table
@@ -100,7 +112,7 @@ class Injections:
         if table == "shunt":
             draft.add_shunt(bus, self._shunt(element, bus))
         elif table == "storage" and self._all_storage:
-            draft.devices.append(as_storage(draft, element))
+            draft.devices.append(as_storage(draft, element, self.costs))
         elif table in ("load", "sgen", "gen", "storage") and (
             element.flag("controllable") or (self._all_generators and table in ("sgen", "gen"))
         ):
@@ -123,11 +135,13 @@ class Injections:
                 "shares"
             )
         self._draft.devices.append(
-            as_unit(self._draft, element, present_power(element), self._costs)
+            as_unit(self._draft, element, present_power(element), self.costs)
         )
         self.units.append(element)
         if element.table == "gen":
-            self.holding[element.label] = element.positive("vm_pu")
+            self.holding[element.label] = element
+            subject = "Generators that, as units, no longer hold their voltage"
+            self._draft.remark(subject, element.label)
         elif element.table == "storage":
             self._draft.remark(
                 "Storage read as units without an energy limit; see flexible_storage", element.label
@@ -140,7 +154,6 @@ class Injections:
             self._draft.buses[bus]["v_set_pu"] = self._held[self._joined[bus]] = voltage
         if not math.isclose(self._held[self._joined[bus]], voltage):
             raise gen.fault("another element holds its bus at a different voltage")
-        self._draft.remark("Generators that hold a voltage, with no limit on Q", gen.label)
 
     def _shunt(self, shunt: Element, bus: int) -> complex:
         step, kv = shunt.number("step", 1.0), self._draft.kv(bus)

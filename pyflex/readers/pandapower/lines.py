@@ -9,8 +9,10 @@ from pyflex.readers.pandapower.source import Element
 
 
 def allowed_loading(element: Element) -> float:
-    """The share of its rated current that it may carry."""
-    return element.positive("df", 1.0) * element.number("max_loading_percent", 100.0) / 100.0
+    """The share of its rated current that it may carry. Zero is no limit, as in runopp."""
+    given = element.get("max_loading_percent") is not None
+    percent = (element.limit("max_loading_percent") or 0.0) if given else 100.0
+    return element.positive("df", 1.0) * percent / 100.0
 
 
 def add_line(draft: Draft, line: Element) -> None:
@@ -43,10 +45,7 @@ def add_impedance(draft: Draft, element: Element) -> None:
     start, end = draft.bus(element, "from_bus"), draft.bus(element, "to_bus")
     series, base = element.power("rft_pu", "xft_pu"), element.positive("sn_mva")
     if series != element.power("rtf_pu", "xtf_pu"):
-        if element.in_service:
-            raise element.fault("its impedance differs by direction, which pyflex cannot represent")
-        draft.remark("Out of service, left out", element.label)
-        return
+        raise element.fault("its impedance differs by direction, which pyflex cannot represent")
     at_start, at_end = (
         base * complex(element.number(f"g{side}_pu", 0.0), element.number(f"b{side}_pu", 0.0))
         for side in "ft"
@@ -60,6 +59,8 @@ def add_impedance(draft: Draft, element: Element) -> None:
         x_pu=series.imag / base,
         g_pu=2.0 * at_start.real,
         b_pu=2.0 * at_start.imag,
+        rating_mva=base,
+        rating_is_current=True,
         closed=element.in_service,
     )
     draft.add_shunt(end, (at_end - at_start) * element.in_service)

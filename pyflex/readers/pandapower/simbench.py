@@ -11,7 +11,9 @@ import pandas as pd
 from pyflex._types import Floats
 from pyflex.errors import ReadError
 from pyflex.network.spans import chosen_periods
+from pyflex.readers.files import Sheet
 from pyflex.readers.pandapower.draft import Draft
+from pyflex.readers.pandapower.excel_file import read_table
 from pyflex.readers.pandapower.injections import Injections, present_power
 from pyflex.readers.pandapower.source import Element
 
@@ -21,10 +23,16 @@ _TABLES = {"load": ("load",), "storage": ("storage",)}
 
 
 def has_profiles(draft: Draft) -> bool:
+    return bool(_given(draft))
+
+
+def _given(draft: Draft) -> dict[str, pd.DataFrame | Sheet]:
     given = draft.source.parts.get("profiles")
-    return isinstance(given, Mapping) and any(
-        isinstance(t, pd.DataFrame) and len(t) for t in given.values()
-    )
+    return {
+        key: table
+        for key, table in (given.items() if isinstance(given, Mapping) else ())
+        if isinstance(table, Sheet) or (isinstance(table, pd.DataFrame) and len(table))
+    }
 
 
 def profile_arguments(
@@ -43,7 +51,7 @@ def profile_arguments(
             "limit "
             f"of {MAX_PROFILE_VALUES:,} values. Choose a day, as in profiles='2016-06-21'."
         )
-    load_mw, load_mvar, units = {}, {}, {}
+    load_mw, load_mvar, units, set_mw, reactive = {}, {}, {}, {}, {}
     for bus, loads in injections.loads.items():
         if injections.mixed(bus):
             raise loads[0].fault(
@@ -55,26 +63,37 @@ def profile_arguments(
         )
     for element in injections.units:
         # A store's profile is how it would run, which does not limit what it can do.
-        if element.table != "storage":
+        if element.table == "storage":
+            set_mw[element.label] = -present_power(element).real * factors.of(element, "")
+        else:
             own = factors.of(element, "_pload")
             units[element.label] = own.clip(0.0)
             if (own < 0.0).any():
                 draft.remark("Units whose negative profile values count as zero", element.label)
+        if element.table == "load":
+            reactive[element.label] = factors.of(element, "_qload")
     generators = {each.label: factors.of(each, "") for each in injections.generators}
+    # SimBench scales the Q of loads only.
+    for element in injections.generators:
+        if present_power(element).imag:
+            reactive[element.label] = np.ones(len(factors.times))
     return {
         "load_mw": load_mw,
         "load_mvar": load_mvar,
         "units": units,
         "generators": generators,
+        "reactive": reactive,
+        "set_mw": set_mw,
         "times": factors.times,
     }
 
 
 class _Factors:
     def __init__(self, draft: Draft, span: tuple[Any, Any]) -> None:
-        origin, given = draft.source.origin, draft.source.parts["profiles"]
+        origin = draft.source.origin
         self._tables = {
-            key: t for key, t in given.items() if isinstance(t, pd.DataFrame) and len(t)
+            key: read_table(table) if isinstance(table, Sheet) else table
+            for key, table in _given(draft).items()
         }
         first, *others = (table.get("time") for table in self._tables.values())
         try:

@@ -16,6 +16,8 @@ from pyflex.errors import NetworkError, ReadError
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "xward", "switch")
 POWER_TABLES = ("load", "sgen", "gen", "storage", "asymmetric_sgen")
+LIMITS = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
+UNLIMITED = 1e9  # what runopp puts for a limit that is empty
 
 
 class Element:
@@ -40,6 +42,9 @@ class Element:
             raise self.fault(str(error)) from None
         except ArithmeticError:
             raise self.fault("its figures are too large or too small to compute with") from None
+
+    def changed(self, cells: Mapping[str, Any]) -> Element:
+        return Element(self._origin, self.table, self.index, {**self._cells, **cells})
 
     def has(self, column: str) -> bool:
         return column in self._cells
@@ -72,6 +77,11 @@ class Element:
             raise self.fault(f"{column} must be a finite number, not {value!r:.60}")
         return float(value) if abs(value) < 1e100 else math.inf if value > 0 else -math.inf
 
+    def limit(self, column: str) -> float | None:
+        """None if it is empty, or limits nothing."""
+        value = self.number(column, math.inf)
+        return value if abs(value) < UNLIMITED else None
+
     def positive(self, column: str, default: float | None = None) -> float:
         if (value := self.number(column, default)) <= 0.0:
             raise self.fault(f"{column} must be above zero, not {value:g}")
@@ -98,6 +108,12 @@ class Source:
         own = parts.get("name")
         self.name = own if isinstance(own, str) and own.strip() and own.isprintable() else name
         self._elements: dict[str, dict[int, Element]] = {}
+        if any(_in_kilowatts(parts.get(table)) for table in ("load", "sgen", "gen")):
+            raise ReadError(
+                f"{origin}: this network is in the format of pandapower 1, with powers in kW. Open "
+                "its file with a newer pandapower's from_json or from_excel, and save it again "
+                "with to_json."
+            )
         if not isinstance(parts.get("bus"), pd.DataFrame):
             raise ReadError(f"{origin}: this is no pandapower network, since it has no bus table.")
         self.values = Element(origin, "net", 0, parts)
@@ -129,6 +145,12 @@ class Source:
             found[int(index)] = Element(self.origin, table, int(index), cells)
         return found
 
+    @property
+    def with_angles(self) -> bool:
+        """Whether phase shifts count. Among the stored options, runpp takes "auto" as yes."""
+        option = "calculate_voltage_angles"
+        return self.options.text(option) == "auto" or self.options.flag(option, True)
+
     def characteristic(self, owner: Element, table: str, step: float) -> Element:
         """The row of a tap's or a shunt's table for its present step."""
         wanted = (owner.number("id_characteristic_table"), step)
@@ -136,6 +158,10 @@ class Source:
             if (row.number("id_characteristic"), row.number("step")) == wanted:
                 return row
         raise owner.fault(f"{table} has no row for its step {step:g}")
+
+
+def _in_kilowatts(table: Any) -> bool:
+    return isinstance(table, pd.DataFrame | Mapping) and "p_kw" in table and "p_mw" not in table
 
 
 def _is(value: object, kind: type) -> bool:
@@ -154,6 +180,6 @@ def from_object(net: Any) -> Source:
     if not isinstance(net, Mapping):
         raise ReadError(
             f"from_pandapower takes a pandapower network, not {type(net).__name__}. "
-            "read_network reads its JSON file."
+            "read_network reads its JSON or Excel file."
         )
     return Source("The pandapower network", "network", net)

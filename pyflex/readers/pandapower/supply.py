@@ -14,29 +14,31 @@ from pyflex.network import TapChanger
 from pyflex.network.topology import Forest, spanning_forest
 from pyflex.network.values import BusName
 from pyflex.readers.pandapower.draft import Draft
+from pyflex.readers.pandapower.source import Element
 
 _TINY_PU = 1e-10
 
 
-def add_grids(draft: Draft) -> None:
-    source = draft.source
+def add_grids(draft: Draft) -> list[Element]:
+    """Returns the external grids and slack generators that are in service."""
+    source, grids = draft.source, []
     slack = [gen for gen in source["gen"].values() if gen.flag("slack")]
     for grid in (*source["ext_grid"].values(), *slack):
         if not grid.in_service or not source["bus"][draft.bus(grid)].in_service:
             draft.remark("Out of service, left out", grid.label)
             continue
         bus = draft.buses[draft.bus(grid)]
-        angle = grid.number("va_degree", 0.0) * source.options.flag(
-            "calculate_voltage_angles", True
-        )
+        angle = grid.number("va_degree", 0.0) * source.with_angles
         held = {"reference": True, "v_set_pu": grid.positive("vm_pu"), "angle_deg": angle}
         if bus["reference"] and bus["v_set_pu"] != held["v_set_pu"]:
             raise grid.fault("another external grid holds its bus at a different voltage")
         bus |= {} if bus["reference"] else held
         if grid.table == "gen":
             draft.remark("Slack generators, which stand for the transmission grid", grid.label)
-    if not any(bus["reference"] for bus in draft.buses.values()):
+        grids.append(grid)
+    if not grids:
         raise ReadError(f"{source.origin}: no external grid or slack generator is in service.")
+    return grids
 
 
 def _forest(draft: Draft, labels: Iterable[str], *, whole: bool) -> Forest:
@@ -113,7 +115,7 @@ def break_ideal_loops(draft: Draft) -> None:
         if not parts.merge(row["from_bus"], row["to_bus"]):
             row["x_pu"] = _TINY_PU
             draft.remark(
-                f"Switches given {_TINY_PU:g} p.u., since they close a loop without impedance",
+                f"Branches given {_TINY_PU:g} p.u., since they close a loop without impedance",
                 label,
             )
 

@@ -5,6 +5,9 @@ from __future__ import annotations
 import cmath
 import math
 
+from pyflex.errors import NetworkError
+from pyflex.network import TapChanger
+from pyflex.readers.pandapower.curves import follows_spline, spline_values
 from pyflex.readers.pandapower.draft import Draft
 from pyflex.readers.pandapower.source import Element
 
@@ -28,11 +31,8 @@ def tap_offset(trafo: Element, tap: str = "tap") -> float:
 
 def nameplate(draft: Draft, trafo: Element) -> Element:
     """The row with the short-circuit voltages that hold at the present position."""
-    if trafo.flag("tap_dependent_impedance"):
-        raise trafo.fault(
-            "its impedance follows a spline, which pyflex cannot read. Open and save the network "
-            "with pandapower 3, and give it a trafo_characteristic_table"
-        )
+    if follows_spline(trafo):
+        return trafo.changed(spline_values(draft.source, trafo))
     if not trafo.flag("tap_dependency_table"):
         return trafo
     return draft.source.characteristic(trafo, "trafo_characteristic_table", trafo.number("tap_pos"))
@@ -83,15 +83,27 @@ def why_fixed(trafo: Element) -> str:
         return "its tap shifts the phase or follows a table"
     if trafo.flag("tap_at_star_point"):
         return "its tap is at the star point"
+    if follows_spline(trafo):
+        return "its impedance changes with the position"
+    low, high, neutral = (trafo.number(column) for column in needed[:3])
+    present = neutral + tap_offset(trafo) * bool(tap_kind(trafo))
+    if not all(each.is_integer() for each in (low, high, neutral, present)):
+        return "its tap positions are not whole numbers"
+    if not low <= present <= high:
+        return "its tap position is not between tap_min and tap_max"
+    try:
+        TapChanger("tap", trafo.label, *steps(trafo))
+    except NetworkError:
+        return "its tap has too many positions, or changes the ratio by more than half"
     return ""
 
 
-def steps(trafo: Element) -> tuple[tuple[int, int], float, float]:
+def steps(trafo: Element) -> tuple[tuple[int, int], float, int]:
     """The range of positions from neutral, the step, and the position that is in effect."""
     neutral = trafo.whole("tap_neutral")
     positions = trafo.whole("tap_min") - neutral, trafo.whole("tap_max") - neutral
     return (
         positions,
         trafo.number("tap_step_percent") / 100.0,
-        tap_offset(trafo) * bool(tap_kind(trafo)),
+        round(tap_offset(trafo)) * bool(tap_kind(trafo)),
     )

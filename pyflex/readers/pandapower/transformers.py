@@ -75,7 +75,7 @@ def _iron(trafo: Element, size: float) -> complex:
 
 
 def _shift(draft: Draft, trafo: Element, column: str) -> float:
-    return trafo.number(column, 0.0) * draft.source.options.flag("calculate_voltage_angles", True)
+    return trafo.number(column, 0.0) * draft.source.with_angles
 
 
 def _add(
@@ -100,7 +100,6 @@ def _add(
     if moving == "lv":
         plate, ends, share = plate.turned(), ends[::-1], 1.0 + 1j - share
     if moving:
-        position: Any
         positions, step, position = taps.steps(trafo)
         plate = plate._replace(hv_tap=plate.hv_tap / (1.0 + position * step))
         draft.devices.append(TapChanger(tap_name(trafo), label, positions, step, position))

@@ -6,12 +6,27 @@ import dataclasses
 import math
 from typing import Any
 
-from pyflex.network import Storage, Unit
+from pyflex.network import Unit
+from pyflex.readers.pandapower.curves import curve_q_range
 from pyflex.readers.pandapower.draft import Draft
-from pyflex.readers.pandapower.source import Element, Source
+from pyflex.readers.pandapower.source import LIMITS, UNLIMITED, Element, Source
 
 Pair = tuple[float, float]
 CONSUMERS = ("load", "storage")  # pandapower counts their power as drawn
+_EMPTY = (
+    "Some P or Q limits of {} are empty. runopp takes that as no limit, but here P goes from zero "
+    "to the present output, and Q keeps to sn_mva or to its present value. Fill in min_p_mw, "
+    "max_p_mw, min_q_mvar and max_q_mvar. For no limit write -1e9 or 1e9, since to_json saves an "
+    "infinite one as empty."
+)
+_SCALED_AWAY = (
+    "The units {} offer no active power, since their scaling is 0. In pandapower, set scaling to "
+    "the share of p_mw that is available, such as 1, or give them min_p_mw and max_p_mw."
+)
+_CURVE = (
+    "The capability curves of {} are cut to the Q that they allow at every P of the unit's range, "
+    "so these units offer less than they could."
+)
 
 
 def sign_of(element: Element) -> float:
@@ -28,6 +43,14 @@ class Costs:
 
     def known(self, element: Element) -> bool:
         return element.place in self._rows
+
+    def curved(self, element: Element) -> bool:
+        return any(
+            row.table == "pwl_cost"
+            or row.number("cp2_eur_per_mw2", 0.0)
+            or row.number("cq2_eur_per_mvar2", 0.0)
+            for row in self._rows.get(element.place, ())
+        )
 
     def at(self, element: Element, axis: str, output: float) -> Pair:
         """For less and for more injection, at an `output` in the element's own sign."""
@@ -56,27 +79,26 @@ def _slopes(row: Element, output: float) -> Pair:
 
 def as_unit(draft: Draft, element: Element, power: complex, costs: Costs) -> Unit:
     """`power` is its present output in its own sign."""
-    if element.flag("reactive_capability_curve"):
-        raise element.fault(
-            "a unit cannot have a capability curve. Give it min_q_mvar and max_q_mvar"
-        )
-    p_range = (
-        _limit(element, "min_p_mw", min(power.real, 0.0)),
-        _limit(element, "max_p_mw", max(power.real, 0.0)),
-    )
-    rating = None
-    if (
-        element.get("min_q_mvar") is None
-        and element.get("max_q_mvar") is None
-        and element.table != "load"
+    p_range = _range(element, "p_mw", (min(power.real, 0.0), max(power.real, 0.0)))
+    q_range, rating = _range(element, "q_mvar", (power.imag, power.imag)), None
+    empty = [column for column in LIMITS if element.get(column) is None]
+    if curve := curve_q_range(draft.source, element, p_range):
+        if curve[0] > curve[1]:
+            raise element.fault(
+                "no Q suits its capability curve at every P. Set reactive_capability_curve to "
+                "False, and give it min_q_mvar and max_q_mvar"
+            )
+        q_range, empty = curve, [column for column in empty if column.endswith("_mw")]
+        draft.caution(_CURVE, element.label)
+    elif (
+        element.table != "load"
+        and not has_q_limits(draft.source, element)
         and element.number("sn_mva", 0.0) > 0.0
     ):
         q_range, rating = (-math.inf, math.inf), max(element.number("sn_mva"), abs(power))
-    else:
-        q_range = (
-            _limit(element, "min_q_mvar", power.imag),
-            _limit(element, "max_q_mvar", power.imag),
-        )
+    _note_limits(draft, element, empty, p_range)
+    if costs.curved(element):
+        draft.remark("Units whose cost curve counts by its slope at the set point", element.label)
     if not costs.known(element):
         draft.remark("Units that cost nothing, as no cost names them", element.label)
     sign = sign_of(element)
@@ -94,34 +116,48 @@ def as_unit(draft: Draft, element: Element, power: complex, costs: Costs) -> Uni
     )
 
 
-def _limit(element: Element, column: str, default: float) -> float:
-    return default if element.get(column) is None else element.number(column, math.inf)
+def _range(element: Element, quantity: str, otherwise: Pair) -> Pair:
+    """An end that is empty comes from `otherwise`, but never passes the one that is given."""
+    low, high = (_end(element, f"{end}_{quantity}") for end in ("min", "max"))
+    if low is None:
+        low = otherwise[0] if high is None else min(otherwise[0], high)
+    return low, max(otherwise[1], low) if high is None else high
 
 
-def with_set_q(unit: Unit, q_mvar: float) -> Unit:
-    """A generator that held a voltage, at the reactive power which that took."""
+def _end(element: Element, column: str) -> float | None:
+    if element.get(column) is None:
+        return None
+    value = element.number(column, math.inf)
+    return value if abs(value) < UNLIMITED else math.copysign(math.inf, value)
+
+
+def _note_limits(draft: Draft, element: Element, empty: list[str], p_range: Pair) -> None:
+    # Without a column of P limits runopp refuses the network, so empty ones mean nothing yet.
+    for_opf = element.flag("controllable") and any(map(element.has, LIMITS[:2]))
+    one_sided = any((low in empty) != (high in empty) for low, high in (LIMITS[:2], LIMITS[2:]))
+    if empty and (for_opf or one_sided):
+        draft.caution(_EMPTY, element.label)
+    elif empty:
+        if "max_p_mw" in empty:
+            draft.remark("Units without P limits, read from zero to their output", element.label)
+        if "max_q_mvar" in empty:
+            subject = "Units without Q limits, read with the circle of sn_mva or else their own Q"
+            draft.remark(subject, element.label)
+    if p_range == (0.0, 0.0) and "max_p_mw" in empty:
+        if element.number("p_mw"):
+            draft.caution(_SCALED_AWAY, element.label)
+        else:
+            draft.remark("Units that offer no P, for want of p_mw or max_p_mw", element.label)
+
+
+def has_q_limits(source: Source, element: Element) -> bool:
+    stated = any(element.get(column) is not None for column in LIMITS[2:])
+    return stated or curve_q_range(source, element, (0.0, 0.0)) is not None
+
+
+def with_set_q(unit: Unit, q_mvar: float, *, limited: bool) -> Unit:
+    """A generator that held a voltage, at the Q which that took. Without limits it stays there."""
     changes: dict[str, Any] = {"q_set_mvar": q_mvar}
-    if unit.q_mvar == (0.0, 0.0):
+    if not limited and unit.s_mva is None:
         changes["q_mvar"] = (q_mvar, q_mvar)
     return dataclasses.replace(unit, **changes)
-
-
-def as_storage(draft: Draft, element: Element) -> Storage:
-    """It is idle at its set point, and has one limit for both directions."""
-    stated = max(abs(element.number(column, 0.0)) for column in ("min_p_mw", "max_p_mw"))
-    power = stated or element.number("sn_mva", 0.0) or abs(element.number("p_mw"))
-    energy = element.positive("max_e_mwh")
-    lowest = element.number("min_e_mwh", 0.0) / energy
-    # SimBench writes a share in this column, despite its name.
-    efficiency = element.positive("efficiency_percent", 1.0)
-    if element.get("soc_percent") is None:
-        draft.remark("Storage taken as half full, for want of soc_percent", element.label)
-    return Storage(
-        element.label,
-        draft.bus(element),
-        power,
-        energy,
-        efficiency=efficiency / 100.0 if efficiency > 1.0 else efficiency,
-        soc=(lowest, 1.0),
-        soc_start=max(element.number("soc_percent", 50.0) / 100.0, lowest),
-    )

@@ -66,7 +66,7 @@ def sheet_names(path: Path) -> list[str]:
 
 
 def read_sheet(sheet: Sheet, header: Header) -> Table:
-    rows = [row for row in _rows(sheet) if any(row.cells) and not is_comment(row.cell(0))]
+    rows = [row for row in sheet_rows(sheet) if any(row.cells) and not is_comment(row.cell(0))]
     counts = [header.count(row.cells) for row in rows if row.line <= HEADER_WITHIN]
     if max(counts, default=0) < header.least:
         raise fault(sheet, f"there is no header that names {header.wanted}.")
@@ -88,7 +88,7 @@ def _cells(book: Any, sheet: Sheet) -> Iterator[tuple[int, Any]]:
         yield line, cells
 
 
-def _rows(sheet: Sheet) -> list[Row]:
+def sheet_rows(sheet: Sheet) -> list[Row]:
     with _opened(sheet, values=True) as book:
         rows, blank = [], set()
         for line, cells in _cells(book, sheet):
