@@ -111,6 +111,7 @@ Base.@kwdef struct Options
     warm::Bool = true  # a solve may begin at the solution before it
     gap::Float64 = 1e-4  # where a tree search ends
     absolute_gap::Float64 = 1e-6
+    threads::Int = 0  # for Gurobi, which with 0 takes all cores
 end
 
 "States of one snapshot for solves to begin from, one to a column."

@@ -75,6 +75,7 @@ function gurobi_model(options::Options, optimizer)
     set_attribute(model, "DualReductions", 0)  # tells infeasible from unbounded
     set_attribute(model, "MIPGap", options.gap)
     set_attribute(model, "MIPGapAbs", options.absolute_gap)
+    set_attribute(model, "Threads", options.threads)
     return model
 end
 

@@ -38,6 +38,7 @@ class Polished:
             if not problem.has_integers() and (second := self._local(problem).solve(one)).solved[0]:
                 second.bound[:] = np.minimum(first.bound, second.objective)
                 second.stopped[:] |= first.stopped
+                second.suboptimal[:] = first.suboptimal
                 found.put(rows, second)
         return found
 

@@ -158,6 +158,7 @@ class Solutions(NamedTuple):
     iterations: Ints
     tracked: Bools  # settled by the tracker, not by a general solver
     stopped: Bools  # the time limit ended the solve, so this is only the best point so far
+    suboptimal: Bools  # a global solver could not reach its tolerances, and proves no optimum
     bound: Floats  # a proven lower bound on the objective, or NaN from a local solver
     cut_short: Bools  # the tracker's search over positions ended before it had tried them all
     relaxation: Floats  # how much lower the tracker's objective was with relaxed positions, or NaN
@@ -175,6 +176,7 @@ class Solutions(NamedTuple):
             iterations=np.zeros(count, dtype=np.int64),
             tracked=np.zeros(count, dtype=bool),
             stopped=np.zeros(count, dtype=bool),
+            suboptimal=np.zeros(count, dtype=bool),
             bound=np.full(count, np.nan),
             cut_short=np.zeros(count, dtype=bool),
             relaxation=np.full(count, np.nan),

@@ -7,6 +7,7 @@ from pyflex.engines.expression import quantity, total
 from pyflex.engines.problem import Batch, Problem
 from pyflex.engines.settings import Settings
 from pyflex.engines.tracker.layout import MANY_UNITS
+from pyflex.engines.tracker.probe import probe
 from pyflex.engines.tracker.run import track
 from pyflex.network import Network, Unit
 
@@ -21,10 +22,10 @@ def two_buses(units: int) -> Network:
 
 
 def compile_all() -> str | None:
-    """Returns the folder of the cache, or None if no folder for it can be written."""
+    """Returns the folder of the cache, or None if the code could not be written."""
     few = two_buses(1)
     for snapshots in ((few,), (two_buses(MANY_UNITS + 1),), (few, few)):
         imported = total(quantity("interface_p", snapshot=k) for k in range(len(snapshots)))
         Engine(Settings()).solve(Problem(snapshots, imported), Batch(1, {}))
-    folder: str | None = track.stats.cache_path  # type: ignore[attr-defined]
-    return folder
+    folders = [each.stats.cache_path for each in (track, probe)]  # type: ignore[attr-defined]
+    return folders[0] if all(folders) else None

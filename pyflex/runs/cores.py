@@ -1,24 +1,11 @@
-"""How many cores a run may use."""
+"""How a run's cores are divided among its workers."""
 
 from __future__ import annotations
 
-import os
-
-# What Slurm, Grid Engine, PBS and Torque say that they have granted, the most specific first.
-_GRANTED = (
-    "SLURM_CPUS_PER_TASK",
-    "SLURM_CPUS_ON_NODE",
-    "NSLOTS",
-    "NCPUS",
-    "PBS_NUM_PPN",
-    "LSB_DJOB_NUMPROC",
-)
+from pyflex.engines.cores import available_cores as available_cores
+from pyflex.engines.cores import own_cores
 
 
-def available_cores() -> int:
-    """Within the process's affinity, a container's quota and a scheduler's allocation."""
-    import loky
-
-    stated = (os.environ.get(name, "") for name in _GRANTED)
-    granted = [int(text) for text in stated if text.isdecimal() and int(text) > 0]
-    return min([int(loky.cpu_count()), *granted[:1]])
+def cores_for_each(workers: int, running: int) -> int:
+    """A run that may use `workers` cores has only `running` tasks at a time."""
+    return max(min(workers, own_cores()) // running, 1)

@@ -14,10 +14,12 @@ from contextlib import AbstractContextManager, closing
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from pyflex._signals import insistent_signals
+from pyflex.engines.cores import limited_to
 from pyflex.engines.interruption import raise_if_rehearsing
 from pyflex.errors import collected_warnings, warn
 from pyflex.runs import pools
 from pyflex.runs.blas import one_blas_thread
+from pyflex.runs.cores import cores_for_each
 
 Argument = TypeVar("Argument")
 Answer = TypeVar("Answer")
@@ -39,16 +41,17 @@ def run_tasks(
 ) -> Generator[tuple[Any, Any], None, None]:
     """Each task's tag and answer, as they finish. Tasks are drawn only as there is room."""
     raise_if_rehearsing()
-    waiting, workers = iter(tasks), min(workers, count)
+    waiting, cores, workers = iter(tasks), workers, min(workers, count)
     if client is not None:
-        yield from _spread(waiting, pools.on_dask(client))
+        yield from _spread(waiting, pools.on_dask(client), 1)
         return
     if place != "threads" and multiprocessing.current_process().daemon:
         workers = 1  # such a process cannot have children
     if workers <= 1 or place == "either":
+        share = cores_for_each(cores, 1)
         for done, task in enumerate(waiting, start=1):
             began = time.perf_counter()
-            with one_blas_thread(), insistent_signals():
+            with one_blas_thread(), insistent_signals(), limited_to(share):
                 answer = task.solve(task.argument)
             left, seconds = count - done, time.perf_counter() - began
             yield task.tag, answer
@@ -56,22 +59,20 @@ def run_tasks(
                 break
         else:
             return
-    yield from _spread(
-        waiting, (pools.in_threads if place == "threads" else pools.in_processes)(workers)
-    )
+    opened = (pools.in_threads if place == "threads" else pools.in_processes)(workers)
+    yield from _spread(waiting, opened, cores_for_each(cores, workers))
 
 
 def _spread(
-    waiting: Iterator[Task], opened: AbstractContextManager[pools.Pool]
+    waiting: Iterator[Task], opened: AbstractContextManager[pools.Pool], cores: int
 ) -> Iterator[tuple[Any, Any]]:
     running: dict[Future[Any], Any] = {}
     with opened as pool:
         try:
             while True:
                 for task in itertools.islice(waiting, max(pool.room() - len(running), 0)):
-                    running[pool.submit(_with_warnings, pool.share(task.solve), task.argument)] = (
-                        task.tag
-                    )
+                    future = pool.submit(_on_worker, pool.share(task.solve), task.argument, cores)
+                    running[future] = task.tag
                 if not running:
                     return
                 # With a limit, so that Ctrl-C is seen on Windows too, and new workers get tasks.
@@ -84,10 +85,10 @@ def _spread(
             pool.drop(running)
 
 
-def _with_warnings(
-    solve: Callable[[Argument], Answer], argument: Argument
+def _on_worker(
+    solve: Callable[[Argument], Answer], argument: Argument, cores: int
 ) -> tuple[Answer, list[str]]:
-    with collected_warnings() as messages:
+    with collected_warnings() as messages, limited_to(cores):
         return solve(argument), messages
 
 

@@ -91,6 +91,8 @@ def dispatch(
         status = "failed" if undecided else "unreached" if unsure else "infeasible"
     elif status == "optimal" and not minimised:
         status = "feasible"
+    if minimised and found.suboptimal[0]:
+        proof = "a point that was found; the solver could not prove it optimal"
     true, prices = None, found.prices[0] if minimised else np.full(2, np.nan)
     if not cases[0].cost_problem.exact:
         true = flow_state(check, state.unit_power[0], state.positions[0])

@@ -48,7 +48,7 @@ def status_codes(found: Solutions) -> Any:
         ~found.exact,
         (np.abs(positions - positions.round()) > 1e-6).any(axis=1),
         found.stopped,
-        found.cut_short,
+        found.cut_short | found.suboptimal,
         found.solved,
     ]
     return np.argmax(applies, axis=0).astype(np.uint8)

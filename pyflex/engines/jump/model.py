@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pyflex.engines.cores import own_cores
 from pyflex.engines.interruption import raise_if_stopped
 from pyflex.engines.jump import runtime, structs
 from pyflex.engines.jump.marshal import Marshal
@@ -22,7 +23,9 @@ class JumpModel:
     ) -> None:
         self._problem, self._marshal = problem, Marshal(problem)
         limit = float(settings.time_limit_s or math.inf)
-        options = structs.Options(solver, limit, bool(settings.verbose), warm, GAP, ABSOLUTE_GAP)
+        options = structs.Options(
+            solver, limit, bool(settings.verbose), warm, GAP, ABSOLUTE_GAP, own_cores()
+        )
         with runtime.core() as core:
             gurobi = runtime.gurobi_optimizer() if solver == "gurobi" else None
             data = _to_julia(core, self._marshal.data)

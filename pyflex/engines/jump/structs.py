@@ -105,6 +105,7 @@ class Options(NamedTuple):
     warm: bool
     gap: float
     absolute_gap: float
+    threads: int
 
 
 class Guesses(NamedTuple):

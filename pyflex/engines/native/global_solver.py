@@ -25,6 +25,7 @@ class Verdict(NamedTuple):
     bound: float = math.nan  # on the scaled objective
     stopped: bool = False
     nodes: int = 0
+    suboptimal: bool = False
 
 
 class Infeasible(Exception):
@@ -51,6 +52,7 @@ class GlobalModel(ABC):
                 verdict.bound / instance.parameters[-1],
                 verdict.stopped,
             )
+            found.suboptimal[row] = verdict.suboptimal
             if verdict.x is not None:
                 bounds = self.compiled.program.variables
                 self.compiled.record(

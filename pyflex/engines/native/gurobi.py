@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pyflex.engines.cores import own_cores
 from pyflex.engines.native.compiled import Instance
 from pyflex.engines.native.global_solver import FEASIBILITY, GlobalModel, Verdict
 from pyflex.engines.problem import Status
@@ -14,6 +15,7 @@ from pyflex.engines.settings import ABSOLUTE_GAP, GAP
 from pyflex.errors import EngineError
 
 _INSTEAD = "solver='scip' takes the same problems and needs no licence."
+_MOST_THREADS = 32  # as in Gurobi's own default
 
 
 class GurobiModel(GlobalModel):
@@ -50,6 +52,7 @@ class GurobiModel(GlobalModel):
         model.Params.FeasibilityTol = model.Params.IntFeasTol = FEASIBILITY
         model.Params.MIPGap, model.Params.MIPGapAbs = GAP, ABSOLUTE_GAP
         model.Params.BarQCPConvTol, model.Params.DualReductions = 1e-9, 0
+        model.Params.Threads = min(own_cores(), _MOST_THREADS)
         if self.settings.time_limit_s is not None:
             model.Params.TimeLimit = self.settings.time_limit_s
         model.optimize()
@@ -58,7 +61,7 @@ class GurobiModel(GlobalModel):
             raise KeyboardInterrupt
         if model.Status == codes.INFEASIBLE:
             return Verdict(Status.INFEASIBLE)
-        stopped = model.Status == codes.TIME_LIMIT
+        stopped, suboptimal = model.Status == codes.TIME_LIMIT, model.Status == codes.SUBOPTIMAL
         if not model.SolCount or model.Status not in (
             codes.OPTIMAL,
             codes.SUBOPTIMAL,
@@ -68,5 +71,6 @@ class GurobiModel(GlobalModel):
             return Verdict(Status.FAILED, bound=bound, stopped=stopped)
         # A convex problem has no tree and no such attribute. Its optimum is its own bound.
         bound = getattr(model, "ObjBound", math.nan if stopped else model.ObjVal)
+        bound = -math.inf if suboptimal else bound
         point = np.array(model.getAttr("X", x))
-        return Verdict(Status.OPTIMAL, point, bound, stopped, int(model.NodeCount))
+        return Verdict(Status.OPTIMAL, point, bound, stopped, int(model.NodeCount), suboptimal)

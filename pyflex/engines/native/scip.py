@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from pyflex.engines.native.global_solver import FEASIBILITY, GlobalModel, Verdic
 from pyflex.engines.problem import Status
 from pyflex.engines.settings import ABSOLUTE_GAP, GAP
 from pyflex.errors import EngineError
+
+# SCIP's handler of Ctrl-C and the Ipopt within it keep global state.
+_LOCK = threading.Lock()
 
 
 class ScipModel(GlobalModel):
@@ -28,8 +32,12 @@ class ScipModel(GlobalModel):
         model.addCons(value >= objective)
         model.setObjective(value)
         try:
-            model.optimize()
-        except Exception:  # PySCIPOpt reports numerical trouble as a plain Exception
+            # Without the GIL, or a Dask worker could not tell its scheduler that it is alive.
+            with _LOCK:
+                model.optimizeNogil()
+        except Exception as error:
+            if type(error) is not Exception:  # PySCIPOpt reports numerical trouble as a plain one
+                raise
             return Verdict(Status.FAILED)
 
         status = model.getStatus()

@@ -9,7 +9,11 @@ import numpy as np
 import scipy
 
 from pyflex._types import Floats, Ints
+from pyflex.errors import EngineError
 
+_ERROR = (
+    highspy.HighsStatus.kError
+)  # a warning is only about dropped entries, or shows in the status
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -47,32 +51,34 @@ class Infeasible(Exception):
     """No x meets the rows."""
 
 
+class Refused(Exception):
+    """HiGHS answered a call with an error."""
+
+
 class LinearPrograms:
     def __init__(self) -> None:
         self._highs = highspy.Highs()
         for name, value in _OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+            if self._highs.setOptionValue(name, value) == _ERROR:
+                raise EngineError(
+                    f"HiGHS {self._highs.version()} does not take the option {name}={value!r}. "
+                    "engine='native' does without HiGHS."
+                )
         self._columns: dict[int, Any] = {}
         self._rows: dict[int, Any] = {}
 
     def solve(self, program: Program) -> Optimum | None:
         """None if HiGHS gives no verdict."""
-        highs, matrix = self._highs, program.matrix
+        highs = self._highs
         for warm in (True, False)[not self._rows :]:
-            sizes = (matrix.shape[1], matrix.shape[0], matrix.nnz)
-            bounds = (program.lower, program.upper, program.row_lower, program.row_upper)
-            entries = (matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
-            continuous = np.zeros(matrix.shape[1], dtype=np.int32)
-            by_column, minimise = (
-                int(highspy.MatrixFormat.kColwise),
-                int(highspy.ObjSense.kMinimize),
-            )
-            highs.passModel(
-                *sizes, by_column, minimise, 0.0, program.cost, *bounds, *entries, continuous
-            )
-            if warm:
-                highs.setBasis(self._basis(program))
-            highs.run()
+            self._pass(program)
+            if warm and highs.setBasis(self._basis(program)) == _ERROR:
+                continue
+            if self._run() == _ERROR:
+                if warm:
+                    continue
+                status = highs.modelStatusToString(highs.getModelStatus())
+                raise Refused(f"its run ended in an error, with the status {status!r}")
             if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 basis, solution = highs.getBasis(), highs.getSolution()
                 self._columns = dict(
@@ -83,6 +89,30 @@ class LinearPrograms:
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             raise Infeasible
         return None
+
+    def _pass(self, program: Program) -> None:
+        matrix = program.matrix
+        sizes = (matrix.shape[1], matrix.shape[0], matrix.nnz)
+        bounds = (program.lower, program.upper, program.row_lower, program.row_upper)
+        entries = (matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
+        continuous = np.zeros(matrix.shape[1], dtype=np.int32)
+        by_column, minimise = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
+        status = self._highs.passModel(
+            *sizes, by_column, minimise, 0.0, program.cost, *bounds, *entries, continuous
+        )
+        if status == _ERROR:
+            raise Refused("it does not take the program's numbers")
+
+    def _run(self) -> Any:
+        """HiGHS keeps a pool for each calling thread, and refuses a run that asks for another size.
+
+        So the pool of the user's own last run is ended, and none is left for their next.
+        """
+        highspy.Highs.resetGlobalScheduler(True)
+        try:
+            return self._highs.run()
+        finally:
+            highspy.Highs.resetGlobalScheduler(True)
 
     def _basis(self, program: Program) -> Any:
         basis, status = highspy.HighsBasis(), highspy.HighsBasisStatus

@@ -14,9 +14,10 @@ from pyflex.engines.interruption import raise_if_stopped
 from pyflex.engines.problem import Batch, Problem, Solutions, Status
 from pyflex.engines.sequential.fans import Fans
 from pyflex.engines.sequential.flows import Flows, Layout, Measured
-from pyflex.engines.sequential.linear import Infeasible, LinearPrograms, Program
+from pyflex.engines.sequential.linear import Infeasible, LinearPrograms, Program, Refused
 from pyflex.engines.sequential.terms import Numbers, Terms
 from pyflex.engines.tracker.network import TrackedNetwork
+from pyflex.errors import warn
 from pyflex.network import Network
 
 _ITERATIONS = 150
@@ -88,6 +89,9 @@ class _Descent:
                     return Status.INFEASIBLE
                 radius[:] = _WIDE
                 continue
+            except Refused as error:
+                warn(f"HiGHS could not solve a linear program of the coupled periods: {error}.")
+                return Status.FAILED
             if step is None:
                 return Status.FAILED
             before = controls.copy()

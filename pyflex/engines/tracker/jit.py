@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import hashlib
 import sys
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext
-from pathlib import Path
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core import event
 from numba.extending import overload
+
+from pyflex.engines.tracker.cache import SealedCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any  # one row of a structured array
@@ -56,10 +56,10 @@ def by_program(choices: Mapping[type, Callable[..., Any]]) -> Callable[..., Any]
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, cached on disk if any cache folder is writable."""
-    try:
-        return cast(Function, njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, njit(**_OPTIONS)(function))
+    compiled = njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):
+        compiled._cache = SealedCache(function)  # where cache=True would put Numba's own
+    return cast(Function, compiled)
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
@@ -79,11 +79,3 @@ def compilation_notice() -> AbstractContextManager[object]:
     if sys.stderr is None or not sys.stderr.isatty():
         return nullcontext()
     return cast(AbstractContextManager[object], event.install_listener("numba:compile", _Notice()))
-
-
-def source_digest() -> str:
-    """A hash of this package's source files."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()

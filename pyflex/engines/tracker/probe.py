@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 from pyflex._types import Bools, Complexes, Floats, Ints
 from pyflex.engines.tracker import flow, watch
-from pyflex.engines.tracker.jit import Records, entry_point, kernel, source_digest
+from pyflex.engines.tracker.jit import Records, entry_point, kernel
 from pyflex.engines.tracker.layout import INTERFACE, MAGNITUDE, POWER, Work
 from pyflex.engines.tracker.limits import add_gradient, add_turn, evaluate_limits
 from pyflex.engines.tracker.sqp import move_point
@@ -76,19 +75,11 @@ def _measure(work: Work, probes: Probes, i: int) -> None:
             flow.reduce_gradient(matrix, grid, point, limit.local, probes.turns[i, r])
 
 
-def _compile() -> Callable[[Work, Probes], int]:
-    digest = int(source_digest()[:15], 16)  # see `run._compile`
-
-    def probe(work: Work, probes: Probes) -> int:
-        for i in range(len(probes.x)):
-            flow.copy(probes.x[i], work.point.x)
-            probes.solved[i] = _balance(work)
-            if probes.solved[i]:
-                flow.copy(work.point.x, probes.x[i])
-                _measure(work, probes, i)
-        return digest
-
-    return entry_point(probe)
-
-
-probe = _compile()
+@entry_point
+def probe(work: Work, probes: Probes) -> None:
+    for i in range(len(probes.x)):
+        flow.copy(probes.x[i], work.point.x)
+        probes.solved[i] = _balance(work)
+        if probes.solved[i]:
+            flow.copy(work.point.x, probes.x[i])
+            _measure(work, probes, i)

@@ -2,18 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 from pyflex._types import Complexes
 from pyflex.engines.tracker import flow, linearise, watch
-from pyflex.engines.tracker.jit import (
-    Records,
-    by_program,
-    entry_point,
-    inlined,
-    kernel,
-    source_digest,
-)
+from pyflex.engines.tracker.jit import Records, by_program, entry_point, inlined, kernel
 from pyflex.engines.tracker.kicks import find_candidates
 from pyflex.engines.tracker.layout import (
     BANDS,
@@ -318,16 +309,7 @@ def _repair(work: Work, run: Run) -> None:
                     waiting += 1
 
 
-def _compile() -> Callable[[Work, Run], int]:
-    # Numba's cache notices edits to this file only, but it does hash what a function closes over.
-    digest = int(source_digest()[:15], 16)
-
-    def track(work: Work, run: Run) -> int:
-        _follow(work, run)
-        _repair(work, run)
-        return digest
-
-    return entry_point(track)
-
-
-track = _compile()
+@entry_point
+def track(work: Work, run: Run) -> None:
+    _follow(work, run)
+    _repair(work, run)

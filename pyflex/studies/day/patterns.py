@@ -10,7 +10,7 @@ import pandas as pd
 import scipy
 
 from pyflex._types import Floats
-from pyflex.errors import ArgumentError, suggestion
+from pyflex.errors import ArgumentError, SolverError, suggestion
 from pyflex.studies.day.horizon import Horizon
 from pyflex.studies.day.tables import by_period, state_of_charge
 
@@ -94,5 +94,9 @@ def peak_shaving(horizon: Horizon) -> dict[str, Floats]:
     cost = np.append(np.tile(1e-4 * hours / hours.sum(), 2 * len(storage)), 1.0)
     least = np.append(np.zeros(len(most) - 1), -np.inf)
     found = scipy.optimize.milp(1e3 * cost, constraints=rows, bounds=(least, most))
+    if not found.success:
+        raise SolverError(
+            f"HiGHS found no peak-shaving pattern: {found.message} Give one with pattern=."
+        )
     into, out = found.x[:-1].reshape(len(storage), 2, periods).transpose(1, 0, 2)
     return {s.name: output for s, output in zip(storage, out - into, strict=True)}

@@ -74,7 +74,8 @@ def schedule(
         )
     if found.cut_short[0]:
         proof += ", with positions or charging periods rounded from a relaxation"
-    status = "time_limit" if found.stopped[0] else "feasible" if found.cut_short[0] else "optimal"
+    unproven = found.cut_short[0] or found.suboptimal[0]
+    status = "time_limit" if found.stopped[0] else "feasible" if unproven else "optimal"
     status = status if failure is None else "unreached" if search.unreached else "infeasible"
     verdict = status, failure, f"{proof}; every period passed the independent check"
     recorded = horizon.settings(settings) | {"objective": objective}

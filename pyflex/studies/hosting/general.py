@@ -60,7 +60,7 @@ def solve_model(
         lost = known is not None and not can_be_held(engine.check(net), found.states[0])
         answer = known if lost else Answer(value, found.states[0])
     status = "time_limit" if found.stopped[0] else "optimal"
-    if found.status[0] == Status.FAILED and not found.stopped[0]:
+    if found.suboptimal[0] or (found.status[0] == Status.FAILED and not found.stopped[0]):
         status, bound = "feasible", math.nan
     if solver not in GLOBAL:
         proof, bound = f"local: {solver.capitalize()} proves no bound", math.nan
