@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import inspect
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -82,6 +83,12 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "pyflex":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, PyflexWarning, stacklevel=level)
+
+
+def arose_in(error: BaseException, *libraries: str) -> bool:
+    """Whether it came out of one of these, as from a damaged file, and not from our own code."""
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(f.f_globals.get("__name__", "").split(".")[0] in libraries for f, _ in frames)
 
 
 def suggestion(word: object, choices: Iterable[object]) -> str:

@@ -1,19 +1,30 @@
-"""The list of commands. Every error is one message and a non-zero exit."""
+"""The list of commands."""
 
 from __future__ import annotations
 
 import io
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import pyflex
 from pyflex.cli import doctor, stored, studies, sweeps
-from pyflex.cli.output import emit
+from pyflex.cli.failures import TRACEBACK, explained
+
+
+class _Commands(TyperGroup):
+    def invoke(self, context: Any) -> Any:
+        try:
+            return super().invoke(context)
+        except EOFError as error:  # Typer would take it for the user's answer to a prompt
+            raise RuntimeError(f"EOFError: {error}") from error
+
 
 app = typer.Typer(
+    cls=_Commands,
     help="What a distribution network can offer the transmission system.",
     add_completion=False,
     no_args_is_help=True,
@@ -32,6 +43,9 @@ def _show_version(asked: bool) -> None:
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+    traceback: Annotated[
+        bool, typer.Option(TRACEBACK, help="With any command: show where an error arose.")
     ] = False,
 ) -> None:
     """Holds the options that come before a command."""
@@ -60,11 +74,11 @@ def main() -> None:
         sys.stdout.reconfigure(
             errors="backslashreplace"
         )  # a log's encoding may lack a user's names
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
-            app(prog_name="pyflex")
-    except pyflex.PyflexError as error:
-        if "--json" in sys.argv:
-            emit({"error": str(error), "type": type(error).__name__}, as_json=True)
-        sys.exit(f"error: {error}")
+    words = sys.argv[1:]
+    with explained(traced=TRACEBACK in words, as_json="--json" in words), warnings.catch_warnings():
+        warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
+        # That option may stand anywhere, since people add it at the end.
+        app(
+            [word for word in words if word != TRACEBACK] if TRACEBACK in words else None,
+            prog_name="pyflex",
+        )

@@ -11,6 +11,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from pyflex.store import sources
+
+_PAUSES_S = (0.01, 0.05, 0.25, 1.0)
 _ABANDONED_S = 600  # a file that is being written changes far more often
 
 
@@ -27,11 +30,24 @@ def atomic_file(path: Path, *, replace: bool, scratch: Path | None = None) -> It
             file.flush()
             os.fsync(file.fileno())
         if replace:
-            partial.replace(path)
+            _replace(partial, path)
         else:
             _publish_new(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _replace(partial: Path, path: Path) -> None:
+    """Windows and its shares refuse while the file is open, as it is briefly in a virus scanner."""
+    if not sources.KEEP_OPEN:
+        sources.release(path)
+    for pause in _PAUSES_S:
+        with suppress(PermissionError):
+            partial.replace(path)
+            return
+        sources.release(path)
+        time.sleep(pause)
+    partial.replace(path)
 
 
 def _publish_new(partial: Path, path: Path) -> None:

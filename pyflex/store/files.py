@@ -16,7 +16,8 @@ from pyflex.results import Result
 from pyflex.results.base import FilePath, deciding
 from pyflex.store.atomic import Forgiving, atomic_file
 from pyflex.store.format import mark, require_format
-from pyflex.store.streams import OpenFile
+from pyflex.store.sources import Source
+from pyflex.store.tables import shows_damage
 from pyflex.store.tree import read_tree, write_tree
 
 if TYPE_CHECKING:
@@ -50,7 +51,11 @@ def write(result: Result, target: Path, *, overwrite: bool, scratch: Path | None
         # Large tables are not compared, since that would take both into memory.
         return version == __version__ if result.is_large else stored == result
     except OSError as error:
-        raise StoreError(f"{target}: cannot write the result: {error.strerror or error}.") from None
+        held = isinstance(error, PermissionError) and error.filename2 is not None
+        raise StoreError(
+            f"{target}: cannot write the result: {error.strerror or error}."
+            + " If another program has the file open, close it and try again." * held
+        ) from None
     return True
 
 
@@ -108,9 +113,10 @@ def _read(source: Path, lazy: bool) -> tuple[Result, str]:
             require_format(file, source)
             try:
                 version = str(file.attrs.get("pyflex_version"))
-                result = read_tree(file, {}, OpenFile(source, stream) if lazy else None)
-            # h5py, pandas and Shapely each report damage in their own way.
+                result = read_tree(file, {}, Source(source, stream) if lazy else None)
             except Exception as error:
+                if not shows_damage(error):
+                    raise
                 raise StoreError(f"{source}: the file is damaged or incomplete: {error}") from None
     except OSError as error:
         raise StoreError(f"{source}: cannot read the file: {error.strerror or error}.") from None

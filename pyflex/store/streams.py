@@ -3,12 +3,8 @@
 from __future__ import annotations
 
 import json
-import os
-import threading
-import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +12,16 @@ import pandas as pd
 from pyflex._signals import held_signals
 from pyflex.errors import StoreError
 from pyflex.results.lazy import LazyTable
-from pyflex.store.tables import CHUNK, create_column, decoded, encoded, member_name
+from pyflex.store.sources import Source
+from pyflex.store.tables import (
+    CHUNK,
+    create_column,
+    decoded,
+    encoded,
+    layout,
+    member_name,
+    shows_damage,
+)
 
 if TYPE_CHECKING:
     import h5py
@@ -69,34 +74,13 @@ def _in_blocks_of(size: int, blocks: Iterable[pd.DataFrame]) -> Iterator[pd.Data
         yield rest
 
 
-class OpenFile:
-    """Keeps a result file open, so that it can be read even after it is replaced or removed."""
-
-    def __init__(self, path: Path, stream: BinaryIO) -> None:
-        self.path, self.lock = path, threading.Lock()
-        self.stream = os.fdopen(os.dup(stream.fileno()), "rb", buffering=0)
-        weakref.finalize(self, self.stream.close)
-        self._state = self._present_state()
-
-    def _present_state(self) -> tuple[int, int]:
-        status = os.fstat(self.stream.fileno())
-        return status.st_size, status.st_mtime_ns
-
-    def require_unchanged(self) -> None:
-        if self._present_state() != self._state:
-            raise StoreError(
-                f"{self.path}: the file has been changed since it was opened. Load it again."
-            )
-
-
 class StoredTable(LazyTable):
-    def __init__(self, file: OpenFile, group: h5py.Group) -> None:
+    def __init__(self, file: Source, group: h5py.Group) -> None:
         self._file, self._name = file, group.name
-        self.columns = json.loads(group.attrs["columns"])
-        (self._length,) = {len(group[member_name(name)]) for name in self.columns}
+        self.columns, self._length = layout(group)
 
     def __len__(self) -> int:
-        return int(self._length)
+        return self._length
 
     def blocks(self, start: int, stop: int, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
         size = 4 * _block_rows(len(columns))
@@ -107,12 +91,14 @@ class StoredTable(LazyTable):
     def _block(self, rows: slice, columns: Sequence[str]) -> pd.DataFrame:
         import h5py
 
-        self._file.require_unchanged()
-        try:
-            with self._file.lock, h5py.File(self._file.stream, "r") as file:
-                group = file[self._name]
-                return pd.DataFrame(
-                    {name: decoded(group[member_name(name)], rows) for name in columns}
-                )
-        except (OSError, ValueError, KeyError) as error:
-            raise StoreError(f"{self._file.path}: the file is damaged: {error}") from None
+        with self._file.opened() as stream:
+            try:
+                with h5py.File(stream, "r") as file:
+                    group = file[self._name]
+                    return pd.DataFrame(
+                        {name: decoded(group[member_name(name)], rows) for name in columns}
+                    )
+            except Exception as error:
+                if not shows_damage(error):
+                    raise
+                raise StoreError(f"{self._file.path}: the file is damaged: {error}") from None

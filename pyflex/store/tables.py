@@ -8,12 +8,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pyflex.errors import PyflexError, StoreError, arose_in
+
 if TYPE_CHECKING:
     import h5py
 
 # Below this many values, the bookkeeping of compression outweighs it.
 _COMPRESS_FROM = 256
 CHUNK = 65_536
+
+
+def shows_damage(error: Exception) -> bool:
+    """Whether an error in reading is the file's fault. Each library has its own for that."""
+    return isinstance(error, PyflexError | UnicodeError) or arose_in(
+        error, "h5py", "json", "shapely", "pytz", "zoneinfo"
+    )
 
 
 def member_name(name: str) -> str:
@@ -52,12 +61,21 @@ def create_column(
     return dataset
 
 
-def read_table(group: h5py.Group) -> pd.DataFrame:
+def layout(group: h5py.Group) -> tuple[list[str], int]:
+    """The names of a table's columns, and its length."""
     names = json.loads(group.attrs["columns"])
-    table = pd.DataFrame({name: decoded(group[member_name(name)]) for name in names})
+    lengths = {len(group[member_name(name)]) for name in names}
+    if len(lengths) > 1:
+        raise StoreError(f"the columns of {group.name} differ in length")
+    return names, max(lengths, default=0)
+
+
+def read_table(group: h5py.Group) -> pd.DataFrame:
+    table = pd.DataFrame({name: decoded(group[member_name(name)]) for name in layout(group)[0]})
     if "index" not in group.attrs:
         return table
-    column = group.attrs["index"]
+    if (column := group.attrs["index"]) not in table:
+        raise StoreError(f"{group.name} lacks its index")
     return table.set_index(column).rename_axis(group.attrs.get("index_name", column))
 
 

@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from pyflex.errors import StoreError
 from pyflex.network import Configuration, Network
 from pyflex.results import Result
 from pyflex.results.lazy import LazyTable
 from pyflex.store.networks import network_from_parts, network_parts
-from pyflex.store.streams import OpenFile, StoredTable, write_stream
+from pyflex.store.sources import Source
+from pyflex.store.streams import StoredTable, write_stream
 from pyflex.store.tables import member_name, read_table, write_table
 
 if TYPE_CHECKING:
@@ -73,7 +75,7 @@ def write_tree(
 
 
 def read_tree(
-    group: h5py.Group, read: dict[h5py.Group, Network], lazily: OpenFile | None = None
+    group: h5py.Group, read: dict[h5py.Group, Network], lazily: Source | None = None
 ) -> Any:
     """With `lazily`, the points of a sweep stay in that file."""
     kind = group.attrs["type"]
@@ -98,7 +100,11 @@ def read_tree(
         return tuple(parts.values())
     if kind == "configuration":
         return Configuration(**parts)
-    return parts if kind == "mapping" else Result.kinds[kind](**parts)
+    if kind == "mapping":
+        return parts
+    if kind not in Result.kinds:
+        raise StoreError(f"{group.name} is of the unknown type {kind!r}")
+    return Result.kinds[kind](**parts)
 
 
 def _key(name: str) -> str:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+import pydantic
 
 from pyflex import readers
 from pyflex.errors import listing, suggestion
@@ -26,7 +28,7 @@ from pyflex.studies.offering.offer import offer
 from pyflex.studies.power_flow import power_flow
 from pyflex.studies.security import security
 from pyflex.studies.sweep import sweep
-from pyflex.studyfile.document import Document
+from pyflex.studyfile.document import Document, Place
 from pyflex.studyfile.inputs import Inputs
 from pyflex.studyfile.schema import File, arguments, parameters_of, validated
 
@@ -57,6 +59,19 @@ _HANDED_ON: dict[str, tuple[Callable[..., Any], str]] = {
     "compare_storage": (day_ahead, "storage"),
 }
 _NOT_IN_FILES = ("net", "area", "source", "store", "overwrite", "client", "shard", "progress")
+_Bus = float | str
+_Pair = Annotated[list[_Bus], pydantic.Field(min_length=2, max_length=2)]
+# By a parameter's annotation. One name may stand for a list of one.
+_LISTS: dict[str, tuple[Any, str]] = {
+    "Iterable[BranchName]": (
+        str | list[str | _Pair],
+        'a list of branches, as in ["L3", [7, 8]]',
+    ),
+    "Iterable[BusName]": (_Bus | list[_Bus], 'a list of buses, as in [18, "Mill"]'),
+    "Iterable[str]": (str | list[str], 'a list of names, as in ["Wind"]'),
+    "Sequence[str]": (str | list[str], "a list of names, each between quotes"),
+    "int | Sequence[int]": (int | list[int], "a whole number, or a list of them"),
+}
 
 
 def all_parameters(kind: str) -> dict[str, Any]:
@@ -75,6 +90,22 @@ def read_kind(document: Document, table: dict[str, Any]) -> str:
         hint = suggestion(kind, STUDIES) or f" There are {listing(STUDIES, 30)}."
         raise document.fault(["study", "kind"], f"there is no study {kind!r:.60}.{hint}")
     return kind
+
+
+def _arguments(
+    document: Document, place: Place, given: Mapping[str, Any], parameters: Mapping[str, Any]
+) -> dict[str, Any]:
+    """With the shapes of lists checked too. Each study checks its own tables and series."""
+    found = arguments(document, place, given, parameters)
+    for key, value in found.items():
+        if listed := _LISTS.get(str(parameters[key].annotation).removesuffix(" | None")):
+            shape, words = listed
+            try:
+                pydantic.TypeAdapter(shape).validate_python(value, strict=True)
+            except pydantic.ValidationError:
+                cause = f"it must be {words}, not {value!r:.60}."
+                raise document.fault((*place, key), cause) from None
+    return found
 
 
 def read_arguments(
@@ -96,7 +127,7 @@ def read_arguments(
                 readers.read_points, file("requests", given=given.pop("requests"))
             )
         given |= requests.to_dict("list")
-    given = arguments(document, ["study"], given, parameters)
+    given = _arguments(document, ["study"], given, parameters)
     for key, value in given.items():
         with document.at("study", key):
             named = isinstance(value, str) or (
@@ -128,6 +159,6 @@ def read_arguments(
                     if name != "net"
                 }
                 given[key] = configurations(
-                    net, **arguments(document, ("study", key), value, known)
+                    net, **_arguments(document, ("study", key), value, known)
                 )
     return given

@@ -64,7 +64,7 @@ def _template(name: str) -> str:
 
 def _for_network(folder: Path, source: str, values: dict[str, str]) -> dict[str, bytes]:
     net, path = read_network(source), Path(source).expanduser()
-    values["source"] = Path(os.path.relpath(path, folder)).as_posix() if path.exists() else source
+    values["source"] = _seen_from(folder, path) if path.exists() else source
     values["limits"] = "# " if net.buses["v_min_pu"].any() else ""
     if (
         not net.dispatchable
@@ -86,6 +86,13 @@ def _for_network(folder: Path, source: str, values: dict[str, str]) -> dict[str,
     ]
     csv.writer(text, lineterminator="\n").writerows(rows)
     return {"units.csv": f"# Put your own units in place of this one.\n{text.getvalue()}".encode()}
+
+
+def _seen_from(folder: Path, path: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return path.absolute().as_posix()
 
 
 def _workbook() -> bytes:

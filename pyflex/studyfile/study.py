@@ -10,7 +10,7 @@ from typing import Any
 
 from pyflex import store
 from pyflex.engines.interruption import rehearsal
-from pyflex.errors import ArgumentError, PyflexError, SolverError, StoreError
+from pyflex.errors import ArgumentError, SolverError, StoreError
 from pyflex.network import Network
 from pyflex.readers.files import as_path
 from pyflex.results.base import FilePath
@@ -108,11 +108,6 @@ def read_study(path: str | os.PathLike[str]) -> Study:
             # A power flow has no rehearsal. That it diverges is its result, and no mistake.
             if kind != "power_flow":
                 raise
-        except PyflexError:
-            raise
-        # A file can hold shapes that no caller in Python would give.
-        except (TypeError, ValueError, LookupError, AttributeError) as error:
-            raise ArgumentError(f"A value has a shape that {kind} cannot use ({error}).") from error
     # Another kind may run a job within it, which is not its own.
     job = jobs[0] if jobs and "store" in takes else None
     return Study(kind, net, arguments, output, kinds.STUDIES[kind], takes, job)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import io
+import struct
 import warnings
+import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pyflex.errors import arose_in
 from pyflex.readers.files import fault, read_bytes
 from pyflex.readers.matlab import Matrix, Struct, Value
 from pyflex.readers.matlab.values import characters
@@ -30,9 +33,11 @@ def read_mat(path: Path) -> Case:
         Layout(order).check(data)
         with warnings.catch_warnings(action="ignore"):
             loaded = loadmat(io.BytesIO(data), chars_as_strings=False, uint16_codec=codec)
-    except LayoutError as error:
+    except (LayoutError, struct.error, zlib.error) as error:
         raise fault(path, f"the file is damaged or too large: {error}.") from None
     except Exception as error:  # SciPy raises whatever its parsing happens to run into
+        if not arose_in(error, "scipy"):
+            raise
         raise fault(path, f"the file is damaged ({error}).") from None
     variables = {name: _value(item) for name, item in loaded.items() if not name.startswith("__")}
     return find_case(path, variables)

@@ -87,6 +87,8 @@ class Layout:
             return (3 if category == _FUNCTION else 4), 1
         if category == _SPARSE:
             return 6 + imaginary, 0
+        if len(parts) < {_STRUCT: 5, _OBJECT: 6}.get(category, 3):
+            raise LayoutError("an array lacks a part of its description")
         count = self._count(parts[1])
         if category == _CELL:
             return 3, count

@@ -12,7 +12,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from pyflex.errors import PyflexError
+from pyflex.errors import arose_in
 from pyflex.readers.files import Origin, Sheet, fault, read_bytes
 from pyflex.readers.tables.layout import (
     HEADER_WITHIN,
@@ -51,10 +51,10 @@ def _opened(origin: Origin, *, values: bool) -> Iterator[Any]:
             yield openpyxl.load_workbook(
                 io.BytesIO(data), read_only=True, data_only=values, keep_links=False
             )
-    except PyflexError:
-        raise
     # The zip, XML and workbook layers each report damage in their own way.
     except Exception as error:
+        if not arose_in(error, "openpyxl", "zipfile"):
+            raise
         raise fault(
             origin, f"this is not a workbook, or it is damaged ({str(error)[:200]})."
         ) from None
