@@ -138,6 +138,26 @@ class TestContinuous:
         assert found.objective[0] == pytest.approx(expected, abs=1e-5)
 
     @on_every_solver
+    @ALL
+    def test_constant_power_factors(self, route, formulation):
+        """Each line ends at another kind of limit, and Q costs its share of the move."""
+        units = (
+            Unit("load", 2, (-2, 0), q_per_p=0.5, p_cost=10, q_cost=4),
+            Unit("by Q", 2, (-1, 2), (-0.25, 0.1), q_per_p=-0.25),
+            Unit("by S", 2, (-2, 2), s_mva=1, q_per_p=0.75),
+        )
+        output, net = total(quantity("unit_p", u.name) for u in units), two_buses(*units)
+        for goal, expected in (
+            (output, [-2 - 1j, -0.4 + 0.1j, -0.8 - 0.6j]),
+            (-output, [0, 1 - 0.25j, 0.8 + 0.6j]),
+        ):
+            found = solve(Problem((net,), goal, formulation=formulation), route)
+            np.testing.assert_allclose(found.states[0].unit_power[0], expected, atol=1e-4)
+        drawn = (Constraint(quantity("unit_q", "load"), upper=-0.5),)
+        found = solve(Problem((net,), quantity("cost"), drawn, formulation=formulation), route)
+        assert found.objective[0] == pytest.approx(10 + 4 * 0.5, abs=1e-3)
+
+    @on_every_solver
     @EXACT
     def test_angle_limits_and_held_voltages(self, route, formulation):
         buses = {"bus": [1, 2], "reference": [1, 0], "v_set_pu": [1.0, 1.02]}

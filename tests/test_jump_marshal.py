@@ -79,11 +79,15 @@ def test_every_source_is_included():
     assert left_out == ["PyflexCore.jl"]
 
 
-def test_juliapkg_is_pointed_at_the_package():
+def test_juliapkg_asks_for_what_the_package_needs():
     project = tomllib.loads((JULIA / "Project.toml").read_text("utf-8"))
-    wanted = json.loads((JULIA / "juliapkg.json").read_text("utf-8"))
-    entry = {"uuid": project["uuid"], "dev": True, "path": "."}
-    assert wanted == {"julia": project["compat"]["julia"], "packages": {project["name"]: entry}}
+    wanted = json.loads((JULIA / "python/juliapkg.json").read_text("utf-8"))
+    packages = {
+        name: {"uuid": uuid, "version": project["compat"][name]}
+        for name, uuid in project["deps"].items()
+        if name != "Logging"  # comes with Julia
+    }
+    assert wanted == {"julia": project["compat"]["julia"], "packages": packages}
     assert set(project["deps"]) <= set(project["compat"])
 
 

@@ -21,7 +21,9 @@ READERS = {
 NUMBERS = [b"0", b"-1", b"3", b"4", b"0.5", b"NaN", b"Inf", b"-Inf", b"1e308", b"1e-320", b""]
 PIECES = [bytes([byte]) for byte in b"[](){}'\",;:=%#\n\0\xff\xe8"] + [b"...", b"end", b"\n%{\n"]
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*these columns are ignored")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*these columns are ignored", "ignore:.*village:pyflex.PyflexWarning"
+)
 seeded = settings(max_examples=80, derandomize=True, deadline=None, database=None)
 
 

@@ -11,6 +11,7 @@ from scipy.io import savemat
 from pyflex.errors import ReadError
 from pyflex.readers import read_network
 from pyflex.readers.matpower import mat_layout
+from tests.test_read_matpower import village_warns
 
 DATA = Path(__file__).parent / "data/readers"
 CASE = {
@@ -45,6 +46,7 @@ def test_a_struct_or_loose_matrices(save, variables, compressed):
     assert net.branches.loc["1-2", ["r_pu", "b_pu", "angle_max_deg"]].tolist() == [0.005, 0.1, 30]
 
 
+@village_warns
 def test_a_file_that_octave_saved_from_the_m_file():
     assert read_network(DATA / "village.mat") == read_network(DATA / "village.m")
 
@@ -57,9 +59,9 @@ def test_bus_names_as_cells_or_padded_characters(save, dtype):
 
 
 def test_other_fields_are_listed(save):
-    others = {"A": sparse.eye(2), "z": 1j, "cube": np.ones((2, 2, 2)), "more": {"x": []}, "s": ""}
+    others = {"B": sparse.eye(2), "z": 1j, "cube": np.ones((2, 2, 2)), "more": {"x": []}, "s": ""}
     net = read_network(save({"mpc": CASE | others}))
-    assert net.notes == ("Ignored tables: A, z, cube, more, s.",)
+    assert net.notes[-1] == "Ignored tables: B, z, cube, more, s."
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,7 @@ Base.@kwdef struct Units
     cost_up::Matrix{Float64}
     s_max::Vector{Float64}
     max_q_per_p::Vector{Float64}
+    q_per_p::Vector{Float64}  # unless 0, Q is this many times P, whose bounds hold all limits
 end
 
 "Tap changers and capacitor banks. One that may not move has `lowest == highest`."

@@ -56,6 +56,7 @@ function network(ends; bus = (;), branch = (;), unit = (;), device = (;), load_e
         cost_up = ones(2, 1),
         s_max = [Inf],
         max_q_per_p = [Inf],
+        q_per_p = [0.0],
     )
     devices = (bank_bus = [], step = [], lowest = [], highest = [], position = [])
     return Snapshot(

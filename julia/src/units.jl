@@ -2,8 +2,9 @@
 
 "The output of unit `u`, within its box, its circle and its power factor."
 function variable_unit_power(b::Builder, u::Int)
-    (; lower, upper, s_max, max_q_per_p) = b.net.unit
+    (; lower, upper, s_max, max_q_per_p, q_per_p) = b.net.unit
     p = variable!(guess -> real(guess.unit_power[u]), b, lower[1, u], upper[1, u])
+    iszero(q_per_p[u]) || return complex(1.0, q_per_p[u]) * p
     q = variable!(guess -> imag(guess.unit_power[u]), b, lower[2, u], upper[2, u])
     constrain!(b, p^2 + q^2, -Inf, s_max[u]^2)
     # Such a unit only injects or only draws, so |p| is linear. A slope of 0 is in the box already.

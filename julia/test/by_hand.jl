@@ -44,6 +44,7 @@ end
     p, q = "unit_p" => 1, "unit_q" => 1
     @test least([(1.0, p), (1.0, q)]; s_max = [1.0]) ≈ [-sqrt(2)] atol = 1e-6
     @test least([(-1.0, q)]; upper = [0; 1;;], max_q_per_p = [0.5]) ≈ [-0.5] atol = 1e-6
+    @test least([(1.0, p), (1.0, q)]; q_per_p = [-0.25]) ≈ [-0.75] atol = 1e-6
     targets = ([(1.0, p)], [-0.3, 0.6], [-0.3, 0.6])
     prices = (set_point = [0.1; 0;;], cost_down = [2; 1;;], cost_up = [5; 1;;])
     @test least([(1.0, "cost" => 0)], targets; prices...) ≈ [0.8, 2.5] atol = 1e-6

@@ -87,3 +87,7 @@ def _unit_limits(arrays: Arrays, states: States, tolerance: float) -> Iterator[L
         surplus = np.abs(power.imag) - np.where(limited, unit.max_q_per_p, 0.0) * np.abs(power.real)
         bound = np.where(limited, 0.0, np.inf)
         yield Limit("unit", "power_factor", "MVAr", surplus, bound, 1.0, tolerance)
+    if unit.q_per_p.any():
+        apart = np.abs(power.imag - unit.q_per_p * power.real) / np.hypot(1.0, unit.q_per_p)
+        bound = np.where(unit.q_per_p == 0.0, np.inf, 0.0)
+        yield Limit("unit", "q_per_p", "MVA", apart, bound, 1.0, tolerance)

@@ -23,6 +23,7 @@ def corner_starts(net: Network, count: int, seed: int = 0) -> Complexes:
     device, random = net.arrays.device, np.random.default_rng(seed)
     sides = random.choice([-1, -1, 0, 1, 1], size=(count, 2, len(reach)))
     corners = np.clip(np.where(sides, sides * reach, unit.set_point), *unit.box())
+    corners[:, 1] = np.where(unit.q_per_p == 0.0, corners[:, 1], unit.q_per_p * corners[:, 0])
     positions = random.uniform(device.lowest, device.highest, (count, len(device.step)))
     return np.hstack([corners[:, 0] + 1j * corners[:, 1], positions[:, device.leader]])
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from pyflex.engines.expression import Expression, quantity
 from pyflex.network import Network
 
@@ -52,10 +54,12 @@ def differences(
             and len(set(snapshots[k].stepped[place].positions)) > 1
         ]
         yield from (position - positions[0] for position in positions[1:])
-    lower, upper = snapshots[0].arrays.unit.box()
+    unit = snapshots[0].arrays.unit
+    free = np.less(*unit.box())
+    free[1] &= unit.q_per_p == 0.0  # such a Q is tied through its P
     for k, net in enumerate(snapshots[1:] if common else (), start=1):
         for place, follows in enumerate(followers(snapshots[0], net)):
             name = net.dispatchable[place].name
             for axis, kind in enumerate(("unit_p", "unit_q")):
-                if follows and lower[axis, place] < upper[axis, place]:
+                if follows and free[axis, place]:
                     yield quantity(kind, name, k) - quantity(kind, name)

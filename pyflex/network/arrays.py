@@ -64,6 +64,7 @@ class UnitArrays(NamedTuple):
     cost_up: Floats
     s_max: Floats  # (units,)
     max_q_per_p: Floats
+    q_per_p: Floats  # Q is this many times P, unless it is zero
 
     def costs(self, power: Complexes) -> Floats:
         """The hourly cost of each unit's output, in the shape of `power`."""
@@ -80,7 +81,22 @@ class UnitArrays(NamedTuple):
         for k in np.flatnonzero(np.isfinite(self.max_q_per_p)):
             slope = self.max_q_per_p[k]
             most[1, k] = min(most[1, k], slope * most_p[k]) if slope else 0.0
-        return np.clip(self.lower, -most, most), np.clip(self.upper, -most, most)
+        lower, upper = np.clip(self.lower, -most, most), np.clip(self.upper, -most, most)
+        for k in np.flatnonzero(self.q_per_p).tolist():
+            low, high = max(self.line_ends(k, -1).values()), min(self.line_ends(k, 1).values())
+            ends = np.outer([1.0, self.q_per_p[k]], [low, high])
+            lower[:, k], upper[:, k] = ends.min(axis=1), ends.max(axis=1)
+        return lower, upper
+
+    def line_ends(self, k: int, side: int) -> dict[str, float]:
+        """For a unit with `q_per_p`, the lowest (-1) or highest (1) P that each limit allows."""
+        ratio, limits = self.q_per_p[k], {-1: ("min", self.lower), 1: ("max", self.upper)}
+        (p_name, p), (q_name, q) = limits[side], limits[side if ratio > 0.0 else -side]
+        return {
+            f"p_{p_name}": p[0, k],
+            f"q_{q_name}": q[1, k] / ratio,
+            "s_max": side * self.s_max[k] / math.hypot(1.0, ratio),
+        }
 
     @property
     def set_power(self) -> Complexes:
@@ -222,7 +238,8 @@ def _unit_arrays(units: Sequence[Unit], buses: pd.DataFrame) -> UnitArrays:
         cost_down=by_axis([(unit.p_cost[0], unit.q_cost[0]) for unit in units]),
         cost_up=by_axis([(unit.p_cost[1], unit.q_cost[1]) for unit in units]),
         s_max=np.array([unit.s_mva or math.inf for unit in units], dtype=float),
-        max_q_per_p=np.array([unit.max_q_per_p for unit in units], dtype=float),
+        max_q_per_p=np.array([math.inf if unit.q_per_p else unit.max_q_per_p for unit in units]),
+        q_per_p=np.array([unit.q_per_p or 0.0 for unit in units], dtype=float),
     )
 
 

@@ -92,4 +92,5 @@ def _same_table(a: pd.DataFrame, b: pd.DataFrame) -> bool:
 
 def scaled(unit: Unit, factor: float) -> Unit:
     limits = tuple(end * factor if factor else 0.0 for end in unit.p_mw)
-    return dataclasses.replace(unit, p_mw=limits, p_set_mw=unit.p_set_mw * factor)  # type: ignore[arg-type]
+    p, q = unit.p_set_mw * factor, unit.q_set_mvar * (factor if unit.q_per_p else 1.0)
+    return dataclasses.replace(unit, p_mw=limits, p_set_mw=p, q_set_mvar=q)  # type: ignore[arg-type]

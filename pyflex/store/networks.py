@@ -33,7 +33,7 @@ def network_parts(net: Network) -> dict[str, Any]:
         "buses": net.buses,
         "branches": net.branches,
         "generators": net.generators,
-        "units": _table(Unit, net.units),
+        "units": _unit_table(net.units),
         **{key: _table(kind, net.devices) for key, kind in _DEVICE_TABLES.items()},
         "p_exponent": net.load_exponents[0],
         "q_exponent": net.load_exponents[1],
@@ -42,6 +42,12 @@ def network_parts(net: Network) -> dict[str, Any]:
         "switches": net.switches if len(net.switches) else None,
         "coordinates": net.coordinates,
     }
+
+
+def _unit_table(units: Sequence[Unit]) -> pd.DataFrame:
+    """A newer column is left out unless it is used, so that older runs keep their fingerprints."""
+    table = _table(Unit, units)
+    return table if table["q_per_p"].notna().any() else table.drop(columns="q_per_p")
 
 
 def _profile_parts(profiles: Profiles) -> dict[str, Any]:

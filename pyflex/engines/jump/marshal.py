@@ -160,6 +160,7 @@ def _snapshot(net: Network, structure: Structure, *, fixed: bool) -> structs.Sna
             cost_up=unit.cost_up,
             s_max=unit.s_max / scale,
             max_q_per_p=unit.max_q_per_p,
+            q_per_p=unit.q_per_p,
         ),
         device=structs.Devices(
             bank_bus=np.concatenate([np.zeros(taps, dtype=np.int64), device.bank_bus + 1]),

@@ -28,7 +28,7 @@ _RESOLVE = (
 
 
 def sources() -> Path:
-    """The Julia package. It lies beside pyflex, which is where juliapkg looks for its needs."""
+    """The Julia package, which lies beside pyflex both in a clone and when installed."""
     beside = Path(__file__).resolve().parents[3]
     installed = beside / "pyflex_julia"
     return installed if installed.is_dir() else beside / "julia"
@@ -100,7 +100,7 @@ def _load() -> Any:
     try:
         import juliacall
 
-        # A project of the user's own need not list the package, only what it depends on.
+        # No project lists the package itself, only what it depends on.
         juliacall.Base.push_b(juliacall.Base.LOAD_PATH, str(sources()))
         return juliacall.Main.seval("import PyflexCore; PyflexCore")
     except Exception as error:

@@ -52,6 +52,7 @@ class Units(NamedTuple):
     cost_up: Floats
     s_max: Floats
     max_q_per_p: Floats
+    q_per_p: Floats
 
 
 class Devices(NamedTuple):

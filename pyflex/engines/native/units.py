@@ -13,8 +13,13 @@ def variable_unit_power(program: Program, snapshot: Snapshot) -> Phasors:
     unit, scale, guess = snapshot.arrays.unit, snapshot.scale, snapshot.guess.unit_power
     lower, upper = unit.box()
     p = program.variable(guess.real, lower[0] / scale, upper[0] / scale)
-    q = program.variable(guess.imag, lower[1] / scale, upper[1] / scale)
-    program.constrain(p**2 + q**2, upper=(unit.s_max / scale) ** 2)
+    # With `q_per_p`, Q is no unknown of its own, and the bounds on P stand for all other limits.
+    free = unit.q_per_p == 0.0
+    q = program.variable(
+        guess.imag * column(free), *np.where(free, [lower[1], upper[1]], 0.0) / scale
+    )
+    q += column(unit.q_per_p) * p
+    program.constrain(p**2 + q**2, upper=np.where(free, unit.s_max / scale, np.inf) ** 2)
 
     cone = np.isfinite(unit.max_q_per_p) & (unit.max_q_per_p > 0.0)
     slope = np.where(unit.upper[0] > 0.0, unit.max_q_per_p, -unit.max_q_per_p)[cone]

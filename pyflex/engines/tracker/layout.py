@@ -68,9 +68,10 @@ OUTCOME = _record(
     status="i8", iterations="i8", rows="i8", pattern="i8", merit="f8", noise="f8", queued="?"
 )
 
-# Of a separable program. A unit keeps |u| <= radius and |Q| <= slope |P|, and a greater weight
-# lets it move more. A row is like an item, where a price moves its bound by `give` times as much.
-SHAPE = _record(radius="f8", slope="f8", weight="f8")
+# Of a separable program. A unit keeps |u| <= radius and |Q| <= slope |P|, or else Q = ratio P
+# if that is not zero. A greater weight lets it move more. A row is like an item, where a price
+# moves its bound by `give` times as much.
+SHAPE = _record(radius="f8", slope="f8", ratio="f8", weight="f8")
 PRICED = _record(
     **dict.fromkeys(("z", "origin", "low", "high", "give", "price", "penalty", "length"), "f8"),
     **dict.fromkeys(("anchor", "miss", "least", "most", "rate", "room"), "f8"),

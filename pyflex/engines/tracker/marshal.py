@@ -93,13 +93,14 @@ def _controls(stack: Stack, holding: int, prices: float) -> Records:
 
 
 def marshal_shapes(stack: Stack, controls: Records) -> Records:
-    """The units' circles and cones, for a separable program, whose grid has no limits for them."""
+    """The units' circles, cones and lines, for a separable program, whose grid leaves them out."""
     arrays, scale = stack.snapshots[0].arrays, stack.circuit.scale
     units, shapes = len(arrays.unit.bus), np.full(len(controls) // 2, np.inf).astype(layout.SHAPE)
     shapes["radius"][:units] = arrays.unit.s_max / scale
     shapes["slope"][:units] = np.where(
         arrays.unit.max_q_per_p > 0.0, arrays.unit.max_q_per_p, np.inf
     )
+    shapes["ratio"] = np.pad(arrays.unit.q_per_p, (0, len(shapes) - units))
     widths = (controls["upper"] - controls["lower"]).reshape(-1, 2).max(axis=1) / 2.0
     widths[:units] = np.minimum(widths[:units], unit_reach(arrays) / scale)
     shapes["weight"] = widths.clip(1e-6, 1.0)
@@ -192,7 +193,10 @@ class _Limits:
         unit, scale = self.unit, self.circuit.scale
         for k, (rating, slope) in enumerate(zip(unit.s_max, unit.max_q_per_p, strict=True)):
             index = self.circuit.size + k
-            if rating < math.inf:
+            if ratio := unit.q_per_p[k]:
+                across = (1j + ratio) / math.hypot(1.0, ratio)  # ratio P - Q = 0
+                self.add(Label("", k, "", ""), LINEAR, [(index, across)], 0.0, 0.0)
+            elif rating < math.inf:
                 label = Label("unit", k, "", "s_max", scale)
                 self.add(label, MAGNITUDE, [(index, 1.0)], upper=rating / scale)
             if 0.0 < slope < math.inf:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from pyflex.engines.tracker.jit import Records
 from pyflex.engines.tracker.layout import BANDS
 from pyflex.engines.tracker.model import TrackerModel
 from pyflex.engines.tracker.network import TrackedNetwork
+from pyflex.network.arrays import UnitArrays
 
 _NOISE = 1e-5
 
@@ -60,7 +62,9 @@ def _bounds(network: TrackedNetwork, slopes: Floats) -> Iterator[tuple[Limit, fl
     box, scale = unit.box(), network.circuit.scale
     for j in np.flatnonzero((np.abs(slopes) > _NOISE) & (controls["lower"] < controls["upper"])):
         (place, axis), side, price = divmod(int(j), 2), int(slopes[j] > 0.0), abs(slopes[j])
-        if place < network.units:
+        if place < network.units and unit.q_per_p[place]:
+            yield _at_line_end(unit, place, axis, 2 * side - 1, price / scale)
+        elif place < network.units:
             name = f"{'pq'[axis]}_{('min', 'max')[side]}"
             # The tracker's bound may be tighter than the stated one, and stand for another limit.
             if box[side][axis, place] != (unit.lower, unit.upper)[side][axis, place]:
@@ -76,6 +80,18 @@ def _bounds(network: TrackedNetwork, slopes: Floats) -> Iterator[tuple[Limit, fl
                 0, "device", int(network.stack.leaders[group]), ("lowest", "highest")[side]
             )
             yield device, price * network.sizes[group]
+
+
+def _at_line_end(
+    unit: UnitArrays, place: int, axis: int, side: int, price: float
+) -> tuple[Limit, float]:
+    """With `q_per_p`, a bound on P and one on Q both stand for the limit that ends the line."""
+    ratio = unit.q_per_p[place]
+    side = -side if axis == 1 and ratio < 0.0 else side
+    ends = unit.line_ends(place, side)
+    name = min(ends, key=lambda limit: side * ends[limit])
+    per_mw = {"p": 1.0, "q": abs(ratio), "s": math.hypot(1.0, ratio)}
+    return Limit(0, "unit", place, name), price * per_mw["pq"[axis]] / per_mw[name[0]]
 
 
 def _at_cone_tip(

@@ -1,4 +1,4 @@
-"""One unit's best answer to a price, within its box, circle and cone, in closed form.
+"""One unit's best answer to a price, within its box, circle and cone or line, in closed form.
 
 It minimises ½ k |u|² - pull · u + its own piecewise-linear cost. A circle adds its multiplier to k.
 """
@@ -94,21 +94,24 @@ def _on_ray(control: Record, cost: float, share: float) -> tuple[float, float, f
 
 @kernel
 def reply(p: Record, q: Record, shape: Record, cost: float, pull: complex, give: float) -> Reply:
-    found = _without_cost(p, q, shape.radius, pull, give)
-    if cost != 0.0 or not _in_box(p, q, found[0]):
-        found = _in_circle(p, q, shape.radius, cost, pull, give)
-    power = found[0]
-    if not abs(power.imag) > shape.slope * abs(power.real):
-        return found
-    # The best output without the cone is outside it, so the best within is on that edge.
-    ray = complex(1.0 if p.upper > 0.0 else -1.0, math.copysign(shape.slope, power.imag))
-    ray *= 1.0 / math.sqrt(1.0 + shape.slope * shape.slope)
+    ray, start = complex(1.0, shape.ratio), -math.inf
+    if shape.ratio == 0.0:
+        found = _without_cost(p, q, shape.radius, pull, give)
+        if cost != 0.0 or not _in_box(p, q, found[0]):
+            found = _in_circle(p, q, shape.radius, cost, pull, give)
+        power = found[0]
+        if not abs(power.imag) > shape.slope * abs(power.real):
+            return found
+        # The best output without the cone is outside it, so the best within is on that edge.
+        ray = complex(1.0 if p.upper > 0.0 else -1.0, math.copysign(shape.slope, power.imag))
+        start = 0.0
+    ray *= 1.0 / math.sqrt(1.0 + ray.imag * ray.imag)
     p_low, p_high, p_kink, p_before, p_rise = _on_ray(p, cost, ray.real)
     q_low, q_high, q_kink, q_before, q_rise = _on_ray(q, cost, ray.imag)
     net = pull.real * ray.real + pull.imag * ray.imag - p_before - q_before
     first, middle = net * give, (net - (p_rise if p_kink < q_kink else q_rise)) * give
     last = (net - p_rise - q_rise) * give
     length = max(min(first, min(p_kink, q_kink)), min(middle, max(p_kink, q_kink)), last)
-    length = min(max(length, p_low, q_low, 0.0), p_high, q_high, shape.radius)
+    length = min(max(length, p_low, q_low, start), p_high, q_high, shape.radius)
     give *= (length == first) | (length == middle) | (length == last)
     return length * ray, give * ray.real**2, give * ray.real * ray.imag, give * ray.imag**2

@@ -88,6 +88,23 @@ def _reduced(function: np.ufunc, call: Call) -> list[Value]:
     return [numeric(function.reduce(data, axis=1 if len(data) == 1 else 0))]
 
 
+def _sparse(call: Call) -> list[Value]:
+    """A full matrix, from its size or from ``(rows, columns, values, size)``."""
+    shape = _shape(call.arguments[-2:])
+    call.budget.spend(*shape)
+    data = np.zeros(shape)
+    if entries := [numbers(argument).ravel("F") for argument in call.arguments[:-2]]:
+        if len({len(part) for part in entries} - {1}) > 1:
+            raise MatlabError("sparse takes as many rows and columns as values.")
+        *places, values = np.broadcast_arrays(*entries)
+        call.budget.spend(len(values))
+        for at, size in zip(places, shape, strict=True):
+            if not ((at >= 1) & (at <= size) & (at == np.floor(at))).all():
+                raise MatlabError("an entry of sparse lies outside the matrix.")
+        np.add.at(data, tuple(at.astype(int) - 1 for at in places), values)
+    return [Matrix(data)]
+
+
 def _struct(call: Call) -> list[Value]:
     fields: Struct = {}
     for key, value in zip(call.arguments[::2], call.arguments[1::2], strict=True):
@@ -153,5 +170,6 @@ FUNCTIONS = {
     "size": Function(_size, [1, 2]),
     "find": Function(_find, [1]),
     "repmat": Function(_repmat, [2, 3]),
+    "sparse": Function(_sparse, [2, 5]),
     "struct": Function(_struct, range(0, 1000, 2)),
 }

@@ -36,6 +36,17 @@ class Table:
         self.refuse(np.isnan(values), f"{column} is NaN.")
         return values
 
+    def optional(self, column: str, default: float = 0.0) -> Floats:
+        """A column that is `default` where it is NaN or missing."""
+        if not self.has(column):
+            return np.full(len(self), default)
+        values = self.data[:, COLUMNS[self.name][column] - 1]
+        return np.where(np.isnan(values), default, values)
+
+    def limit(self, column: str) -> Floats:
+        """A generator's limit, where it need not be given."""
+        return self.optional(column, -math.inf if column.endswith("MIN") else math.inf)
+
     def has(self, column: str) -> bool:
         return bool(COLUMNS[self.name][column] <= self.data.shape[1])
 

@@ -11,6 +11,7 @@ import pandas as pd
 from pyflex._types import Floats, Ints
 from pyflex.errors import NetworkError, listing
 from pyflex.network import Network
+from pyflex.network.notes import warning
 from pyflex.network.tables import branch_labels
 from pyflex.readers.decoding import legible
 from pyflex.readers.files import fault
@@ -18,7 +19,8 @@ from pyflex.readers.matlab import Matrix
 from pyflex.readers.matpower import extras
 from pyflex.readers.matpower.case import REQUIRED, Case, Table
 from pyflex.readers.matpower.columns import BUS_TYPES
-from pyflex.readers.matpower.generators import flexible, generator_names, scheduled
+from pyflex.readers.matpower.generators import flexible, generator_names, is_load, scheduled
+from pyflex.readers.matpower.opf import grid_limits, unenforced
 
 _PQ, _PV, _REF, _ISOLATED = BUS_TYPES.values()
 _ELEMENT = re.compile(r"(Bus|Branch|Generator)(?:es)? ([^\s:,]+)")
@@ -34,7 +36,9 @@ def _convert(case: Case, flexible_generators: bool, profiles: bool) -> Network:
     notes: list[str] = []
     bus, branch, gen = _in_service(case, notes)
     numbers, types = bus.whole("BUS_I"), _bus_types(bus, gen, notes)
-    local = gen.where(~np.isin(gen["GEN_BUS"], numbers[types == _REF]))
+    grid, local = _grid_and_local(gen, numbers[types == _REF], notes)
+    subject = "Limits at the reference bus, which do not bound the exchange"
+    _note(notes, subject, grid_limits(grid).values())
     if flexible_generators:
         _note(notes, "PV buses that no longer hold their voltage", numbers[types == _PV])
         types[types == _PV] = _PQ
@@ -54,7 +58,7 @@ def _convert(case: Case, flexible_generators: bool, profiles: bool) -> Network:
         net = Network(
             buses, branches, generators, units, name=case.path.stem, notes=notes, coordinates=places
         )
-        return net.with_profiles(**demand) if demand else net
+        net = net.with_profiles(**demand) if demand else net
     except NetworkError as error:
         elements = {
             "Bus": (bus, [str(number) for number in numbers]),
@@ -62,6 +66,8 @@ def _convert(case: Case, flexible_generators: bool, profiles: bool) -> Network:
             "Generator": (local, generator_names(local)),
         }
         raise fault(case.path, str(error), _line_of(error, elements)) from None
+    warned = [warning(case.path, text) for text in unenforced(case, net, grid, local)]
+    return net._replace(notes=[*warned, *net.notes]) if warned else net
 
 
 def _note(notes: list[str], subject: str, items: Iterable[object], most: int = 8) -> None:
@@ -114,10 +120,17 @@ def _bus_types(bus: Table, gen: Table, notes: list[str]) -> Ints:
     for noun, kind in (("Reference", _REF), ("PV", _PV)):
         subject = f"{noun} buses without a generator in service, read as PQ buses"
         _note(notes, subject, numbers[(given == kind) & (types == _PQ)])
-    at_grid = gen.whole("GEN_BUS")[np.isin(gen["GEN_BUS"], numbers[types == _REF])]
-    subject = "Reference buses with several generators, which all stand for the transmission grid"
-    _note(notes, subject, np.unique(at_grid[pd.Index(at_grid).duplicated()]))
     return types
+
+
+def _grid_and_local(gen: Table, references: Ints, notes: list[str]) -> tuple[Table, Table]:
+    """The generators that stand for the transmission grid, and the others."""
+    buses, loads = gen.whole("GEN_BUS"), is_load(gen)
+    # A dispatchable load beside another generator is a load, even at a reference bus.
+    chosen = np.isin(buses, references) & ~(loads & np.isin(buses, buses[~loads]))
+    subject = "Reference buses with several generators, which all stand for the transmission grid"
+    _note(notes, subject, np.unique(buses[chosen][pd.Index(buses[chosen]).duplicated()]))
+    return gen.where(chosen), gen.where(~chosen)
 
 
 def _set_voltages(gen: Table, held: Ints, notes: list[str]) -> dict[int, float]:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pyflex._types import Floats, Ints
+from pyflex._types import Bools, Floats, Ints
 from pyflex.errors import NetworkError, listing
 from pyflex.network import Unit
 from pyflex.readers.matpower.case import Case, Table
-from pyflex.readers.matpower.columns import COLUMNS, COST_MODELS
+from pyflex.readers.matpower.columns import COST_MODELS
 
 Pair = tuple[float, float]
 
@@ -28,6 +28,20 @@ def scheduled(gen: Table, regulated: Ints) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def is_load(gen: Table) -> Bools:
+    """Which generators are dispatchable loads, by MATPOWER's rule."""
+    return np.asarray((gen.limit("PMIN") < 0.0) & (gen.limit("PMAX") == 0.0))
+
+
+def q_per_p(gen: Table) -> Floats:
+    """Of each dispatchable load, which has its one Q limit at PMIN. NaN where there is none."""
+    p_min, q_min, q_max = gen["PMIN"], gen["QMIN"], gen["QMAX"]
+    q_end = q_min + q_max
+    valid = is_load(gen) & ((q_min == 0.0) | (q_max == 0.0)) & (q_min <= q_max)
+    valid &= np.isfinite(q_end) & (np.isfinite(p_min) | (q_end == 0.0))
+    return np.where(valid, q_end / p_min, np.nan)
+
+
 def flexible(case: Case, gen: Table, notes: list[str]) -> list[Unit]:
     """One unit for each generator."""
     names, buses = generator_names(gen), gen.whole("GEN_BUS")
@@ -35,17 +49,20 @@ def flexible(case: Case, gen: Table, notes: list[str]) -> list[Unit]:
         gen[column].tolist() for column in ("PG", "QG", "PMIN", "PMAX", "QMIN", "QMAX")
     )
     p_costs, q_costs = _costs(case, gen, notes)
-    units = []
+    units, ratios = [], np.nan_to_num(q_per_p(gen)).tolist()
     for k, name in enumerate(names):
         terms = {"p_set_mw": p[k], "q_set_mvar": q[k], "p_cost": p_costs[k], "q_cost": q_costs[k]}
+        # Without Q limits of its own, a load keeps its power factor when a profile enlarges it.
+        terms |= {"q_per_p": ratios[k]} if ratios[k] else {"q_mvar": (q_min[k], q_max[k])}
         try:
-            units.append(Unit(name, buses[k], (p_min[k], p_max[k]), (q_min[k], q_max[k]), **terms))
+            units.append(Unit(name, buses[k], (p_min[k], p_max[k]), **terms))
         except NetworkError as error:
             raise gen.fault(k, str(error)) from None
-    if gen.has("QC2MAX") and case.version == 2:
-        curves = np.nan_to_num(gen.data[:, COLUMNS["gen"]["PC1"] - 1 : COLUMNS["gen"]["PC2"]])
-        if curved := generator_names(gen.where(curves[:, 0] != curves[:, 1])):
-            notes.append(f"Capability curves that are not used: {listing(curved)}.")
+    if moved := [unit.name for unit, own in zip(units, q, strict=True) if unit.q_set_mvar != own]:
+        notes.append(f"Dispatchable loads whose QG of 0 now follows from PG: {listing(moved)}.")
+    ramps = np.any([gen.optional(f"RAMP_{kind}") for kind in ("AGC", "10", "30")], axis=0)
+    if case.version == 2 and ramps.any():
+        notes.append(f"Ramp rates that are not used: {listing(generator_names(gen.where(ramps)))}.")
     return units
 
 

@@ -51,6 +51,8 @@ def _byte_order(path: Path, data: bytes) -> str:
 def _value(item: Any) -> Value:
     """What SciPy loaded, as the evaluator holds it. A kind it lacks becomes an empty struct."""
     nothing: Struct = {}
+    if 0 in getattr(item, "shape", ()) and not isinstance(item, np.ndarray):  # a sparse one
+        return Matrix(np.zeros((0, 0)))
     if not isinstance(item, np.ndarray) or item.ndim != 2:
         return nothing
     if item.dtype.names and item.size == 1:
