@@ -2,8 +2,9 @@
 
 "The output of unit `u`, within its box, its circle and its power factor."
 function variable_unit_power(b::Builder, u::Int)
-    (; lower, upper, s_max, max_q_per_p) = b.net.unit
+    (; lower, upper, s_max, max_q_per_p, q_per_p) = b.net.unit
     p = variable!(guess -> real(guess.unit_power[u]), b, lower[1, u], upper[1, u])
+    iszero(q_per_p[u]) || return complex(1.0, q_per_p[u]) * p
     q = variable!(guess -> imag(guess.unit_power[u]), b, lower[2, u], upper[2, u])
     # Divided by the radius, or a solver's tolerance on the square would widen a small circle.
     radius = min(s_max[u], 1.0)

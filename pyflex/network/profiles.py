@@ -98,7 +98,7 @@ def _same_table(a: pd.DataFrame, b: pd.DataFrame) -> bool:
 
 def scaled(unit: Unit, factor: float) -> Unit:
     limits = tuple(end * factor if factor else 0.0 for end in unit.p_mw)
-    return dataclasses.replace(unit, p_mw=limits, p_set_mw=unit.p_set_mw * factor)  # type: ignore[arg-type]
+    return _set_to(unit, unit.p_set_mw * factor, p_mw=limits)
 
 
 def _q_scaled(unit: Unit, factor: float) -> Unit:
@@ -106,8 +106,9 @@ def _q_scaled(unit: Unit, factor: float) -> Unit:
     return dataclasses.replace(unit, q_mvar=limits, q_set_mvar=unit.q_set_mvar * factor)  # type: ignore[arg-type]
 
 
-def _set_to(unit: Unit, p_mw: float) -> Unit:
-    return dataclasses.replace(unit, p_set_mw=p_mw)
+def _set_to(unit: Unit, p: float, **others: Any) -> Unit:
+    q = unit.q_per_p * p if unit.q_per_p else unit.q_set_mvar
+    return dataclasses.replace(unit, p_set_mw=p, q_set_mvar=q, **others)
 
 
 # What a value in each of these tables does to a unit, in the order in which they apply.
