@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -13,9 +15,58 @@ import pandas as pd
 from pyflex.errors import NetworkError, listing, suggestion
 from pyflex.network.devices import CapacitorBank, Storage, TapChanger
 from pyflex.network.unit import Unit
-from pyflex.network.values import BranchName, BusName, bus_name
+from pyflex.network.values import BranchName, BusName, WrittenNumber, bus_name
 
 Device = Unit | Storage | TapChanger | CapacitorBank
+
+_CHOICE = re.compile(r"(index|name)[\s_:]+(.+)", re.IGNORECASE)
+
+
+class BusFinder:
+    """The rule of every reader: text, or a number in a file, is a bus's index or its name.
+
+    ``"index 3"`` and ``"name 3"`` choose, where it is both.
+    """
+
+    def __init__(self, names: Mapping[BusName, str], where: str) -> None:
+        self._names, self._where = names, where
+        self._indexed = {str(bus): bus for bus in names}
+        self._named: dict[str, list[BusName]] = {}
+        for bus, name in names.items():
+            self._named.setdefault(name, []).extend([bus] * bool(name))
+
+    def readings(self, text: str) -> tuple[list[BusName], list[BusName]]:
+        """The buses that it means as an index, and as a name."""
+        indexed = [self._indexed[text]] if text in self._indexed else []
+        named = self._named.get(text, [])
+        if not (indexed or named) and (choice := _CHOICE.fullmatch(text)):
+            indexed, named = self.readings(choice[2])
+            return (indexed, []) if choice[1].lower() == "index" else ([], named)
+        return indexed, named
+
+    def find(self, wanted: BusName) -> BusName:
+        indexed, named = self.readings(text := str(wanted))
+        if indexed and (type(wanted) is int or indexed[0] == text or indexed == named):
+            return indexed[0]
+        if indexed and named:
+            raise NetworkError(
+                f"{text} could be the bus with index {text}, or the bus named {text!r}, whose "
+                f"index is {listing(named)}. In its place, write 'index {text}' or 'name {text}'."
+            )
+        if type(wanted) is int or not (found := indexed + named):
+            known = [each for each in (*self._names, *self._named) if isinstance(each, str)]
+            hint = suggestion(text, known) if isinstance(wanted, str) else ""
+            raise NetworkError(f"There is no bus {wanted!r} in {self._where}.{hint}")
+        if len(found) > 1:
+            raise NetworkError(
+                f"Buses {listing(found)} are all named {wanted!r}. Choose one, as in "
+                f"'index {found[0]}'."
+            )
+        return found[0]
+
+    def spelt(self, bus: BusName) -> BusName:
+        """What to write in a file for this bus."""
+        return bus if self._named.get(str(bus), [bus]) == [bus] else f"index {bus}"
 
 
 class Names:
@@ -32,19 +83,13 @@ class Names:
 
     def bus(self, bus: BusName) -> BusName:
         wanted = bus_name(bus, "A bus")
-        if wanted in self._buses.index:
+        if wanted in self._buses.index and not isinstance(wanted, WrittenNumber):
             return wanted
-        text = str(wanted)
-        named = (self._buses["name"] == text) & isinstance(wanted, str) & bool(text)
-        matches: list[BusName] = self._buses.index[
-            named | (self._buses.index.astype(str) == text)
-        ].tolist()
-        if len(matches) > 1:
-            raise NetworkError(f"Buses {listing(matches)} are all named {wanted!r}.")
-        if not matches:
-            hint = suggestion(wanted, self._buses["name"]) if isinstance(wanted, str) else ""
-            raise NetworkError(f"There is no bus {wanted!r} in {self._name}.{hint}")
-        return matches[0]
+        return self.finder.find(wanted)
+
+    @functools.cached_property
+    def finder(self) -> BusFinder:
+        return BusFinder(self._buses["name"].to_dict(), self._name)
 
     def branch(self, branch: BranchName) -> str:
         table = self._branches
@@ -109,7 +154,9 @@ class Names:
                             f"branch {label} has tap changer {tapped[label]!r} already."
                         )
                     device = dataclasses.replace(device, branch=label)
-                elif (bus := self.bus(device.bus)) != device.bus:
+                elif (bus := self.bus(device.bus)) != device.bus or type(bus) is not type(
+                    device.bus
+                ):
                     device = dataclasses.replace(device, bus=bus)
             except NetworkError as error:
                 raise NetworkError(f"{type(device).__name__} {device.name!r}: {error}") from None

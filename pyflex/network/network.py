@@ -11,9 +11,10 @@ from pyflex.errors import NetworkError, listing
 from pyflex.network.arrays import Arrays, to_arrays
 from pyflex.network.devices import CapacitorBank, Storage, TapChanger
 from pyflex.network.limits import limited_branches, limited_buses
+from pyflex.network.loads import NamedLoad, load_table
 from pyflex.network.names import Device, Names
-from pyflex.network.notes import WARNING, current_notes
-from pyflex.network.profile_input import read_profiles
+from pyflex.network.notes import WARNING, current_notes, warning
+from pyflex.network.profile_input import NOTE, doubts, read_profiles
 from pyflex.network.profiles import Profiles
 from pyflex.network.spans import narrowed
 from pyflex.network.tables import (
@@ -59,6 +60,8 @@ class Network:
         Those of another network. `with_profiles` makes them.
     switches, coordinates
         Tables of where the network can really be switched, and of the buses' places on a map.
+    loads
+        The named parts of the buses' loads, which a reader found.
     """
 
     def __init__(
@@ -77,7 +80,9 @@ class Network:
         profiles: Profiles | None = None,
         switches: Any = None,
         coordinates: Any = None,
+        loads: Iterable[NamedLoad] = (),
     ) -> None:
+        self._loads = tuple(loads)
         self._profiles = profiles
         self._name = str(name)
         self._notes = tuple(notes)
@@ -152,6 +157,14 @@ class Network:
     def coordinates(self) -> pd.DataFrame | None:
         """The `x` and `y` of the buses that have a place. Like notes, they are never compared."""
         return None if self._coordinates is None else self._coordinates.copy()
+
+    @property
+    def loads(self) -> pd.DataFrame:
+        """By name, the `bus`, `p_mw` and `q_mvar` of the loads that had one in the network's file.
+
+        They are part of their buses' loads, and are neither compared nor stored.
+        """
+        return load_table(self._loads, self._buses)
 
     @property
     def units(self) -> tuple[Unit, ...]:
@@ -301,6 +314,9 @@ class Network:
         generators: Any = None,
         positions: Any = None,
         times: Any = None,
+        units_mw: Any = None,
+        generators_mw: Any = None,
+        generators_mvar: Any = None,
     ) -> Network:
         """Replace the profiles, each of which has a value for each period. Give none to drop them.
 
@@ -323,10 +339,18 @@ class Network:
             Where each named tap changer or bank stands.
         times
             When each period begins. By default, the time index of any pandas profile.
+        units_mw
+            The most that each named unit can give, in place of a factor.
+        generators_mw, generators_mvar
+            Generators' outputs themselves. MW alone keeps the power factor.
         """
         given = {"load": load, "load_mw": load_mw, "load_mvar": load_mvar, "units": units}
-        given |= {"generators": generators, "positions": positions}
-        return self._replace(profiles=read_profiles(self, given, hours, times))
+        given |= {"generators": generators, "positions": positions, "units_mw": units_mw}
+        given |= {"generators_mw": generators_mw, "generators_mvar": generators_mvar}
+        profiles = read_profiles(self, given, hours, times)
+        notes = [note for note in self._notes if not note.removeprefix(WARNING).startswith(NOTE)]
+        notes += [warning(self._name, text) for text in doubts(profiles, hours)] if profiles else []
+        return self._replace(profiles=profiles, notes=notes)
 
     def during(self, start: Any = None, end: Any = None, *, hours: float | None = None) -> Network:
         """The network with only the periods from `start` up to, but not including, `end`.
@@ -414,6 +438,7 @@ class Network:
             "profiles",
             "switches",
             "coordinates",
+            "loads",
         )
         return Network(**{part: getattr(self, f"_{part}") for part in parts} | changes)
 

@@ -13,12 +13,15 @@ import numpy as np
 import pandas as pd
 
 from pyflex._types import Floats
-from pyflex.errors import NetworkError, suggestion
+from pyflex.errors import NetworkError, listing, suggestion
 from pyflex.network.devices import TapChanger
-from pyflex.network.profiles import TABLES, Profiles, scaled
+from pyflex.network.profiles import TABLES, Profiles, limited, scaled
 
 if TYPE_CHECKING:
     from pyflex.network.network import Network
+
+NOTE = "Profiles"  # begins a note that lasts only as long as they do
+MOST_FACTOR = 10.0  # a larger one is more likely a power
 
 
 def read_profiles(
@@ -53,6 +56,28 @@ def read_profiles(
     return Profiles(periods, {key: pd.DataFrame(table) for key, table in columns.items()})
 
 
+def doubts(profiles: Profiles, hours: Any) -> Iterator[str]:
+    """What is valid, but more likely a mistake."""
+    tables = {key: profiles.tables.get(key, {}) for key in ("load", "units", "generators")}
+    peaks = {"load": profiles.periods["load"].abs().max()} | {
+        f"{key}[{name!r}]": values.abs().max()
+        for key, table in tables.items()
+        for name, values in table.items()
+    }
+    if large := [f"{what} reaches {peak:g}" for what, peak in peaks.items() if peak > MOST_FACTOR]:
+        yield (
+            f"{NOTE}: these are factors, but {listing(large)}. Give powers as load_mw, units_mw "
+            "or generators_mw."
+        )
+    lengths = profiles.periods["hours"].to_numpy()[:-1]
+    if hours is None and len(lengths) and (lengths == lengths.min()).mean() > 0.5:
+        for k in np.flatnonzero(lengths >= 2.0 * lengths.min())[:1]:
+            yield (
+                f"{NOTE}: period {k} lasts {lengths[k]:g} h by its time stamps, and most last "
+                f"{lengths.min():g} h. Rows may be missing. If none are, give each length in hours."
+            )
+
+
 def _in_hours(given: Any) -> Any:
     """Time spans as numbers. Anything else is left as it is."""
     if isinstance(given, timedelta | np.timedelta64):
@@ -81,7 +106,7 @@ def _element(net: Network, key: str, name: Any) -> Any:
         "units": [unit.name for unit in net.units],
         "generators": list(net.generators.index),
         "positions": [device.name for device in net.stepped],
-    }[key]
+    }[key.partition("_")[0]]
     if name not in known:
         hint = suggestion(name, known)
         raise NetworkError(f"{key} names {name!r}, which is no {TABLES[key]} of {net.name}.{hint}")
@@ -193,10 +218,14 @@ def _hours(hours: Any, stamps: pd.DatetimeIndex | None, count: int, usual: float
 
 def _require_valid_devices(net: Network, columns: Mapping[str, Mapping[Any, Floats]]) -> None:
     devices: dict[str, Any] = {device.name: device for device in (*net.units, *net.stepped)}
-    for key in ("units", "positions"):
+    for name in columns.get("units", {}).keys() & columns.get("units_mw", {}).keys():
+        raise NetworkError(f"Unit {name!r} is in both units and units_mw. Keep one.")
+    for key in ("units", "units_mw", "positions"):
         for name, values in columns.get(key, {}).items():
             device, extremes = devices[name], [values.argmin(), values.argmax()]
-            for period in extremes if key == "units" else np.unique(values, return_index=True)[1]:
+            for period in (
+                np.unique(values, return_index=True)[1] if key == "positions" else extremes
+            ):
                 try:
                     _require_valid(device, float(values[period]), key)
                 except NetworkError as error:
@@ -208,6 +237,10 @@ def _require_valid(device: Any, value: float, key: str) -> None:
         if value < 0.0:
             raise NetworkError(f"a factor must not be negative, as {value:g} is.")
         scaled(device, value)
+    elif key == "units_mw":
+        if value < 0.0:
+            raise NetworkError(f"the most that it can give must not be negative, as {value:g} is.")
+        limited(device, value)
     elif isinstance(device, TapChanger) and device.follows is not None:
         raise NetworkError(f"it follows {device.follows!r}. Give the schedule to that one.")
     else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyflex._types import Floats
 from pyflex.network.devices import CapacitorBank, TapChanger
 from pyflex.network.unit import Unit
 
@@ -19,7 +21,10 @@ TABLES = {
     "load_mw": "bus",
     "load_mvar": "bus",
     "units": "unit",
+    "units_mw": "unit",
     "generators": "generator",
+    "generators_mw": "generator",
+    "generators_mvar": "generator",
     "positions": "tap changer or bank",
 }
 
@@ -34,10 +39,14 @@ class Profiles:
         Each one's `hours`, the factor on all `load`, and its starting `time` if that is known.
     tables
         By the names in `TABLES`. A column whose element has since been removed has no effect.
+    given
+        The profiles of loads as files gave them, before they were summed by bus. They serve only
+        to add another file, and are neither compared nor stored.
     """
 
     periods: pd.DataFrame
     tables: Mapping[str, pd.DataFrame]
+    given: Mapping[Any, Floats] | None = None
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Profiles):
@@ -53,26 +62,31 @@ class Profiles:
         return {} if table is None else dict(zip(table, table.iloc[period].tolist(), strict=True))
 
     def buses(self, buses: pd.DataFrame, period: int) -> pd.DataFrame:
-        def by_bus(key: str, otherwise: Any) -> Any:
-            row = self._row(key, period)
-            given = np.array([row.get(bus, np.nan) for bus in buses.index])
-            return np.where(np.isnan(given), otherwise, given)
-
-        factor = by_bus("load", self.periods["load"].iloc[period])
-        p, q = buses["p_load_mw"].to_numpy(), buses["q_load_mvar"].to_numpy()
-        new_p = by_bus("load_mw", p * factor)
-        # A load given in MW alone keeps its power factor.
-        share = np.divide(new_p, p, out=np.array(factor, dtype=float), where=p != 0.0)
-        return buses.assign(p_load_mw=new_p, q_load_mvar=by_bus("load_mvar", q * share))
+        general = self.periods["load"].iloc[period]
+        return self._powers(buses, ("p_load_mw", "q_load_mvar"), "load", period, general)
 
     def generators(self, generators: pd.DataFrame, period: int) -> pd.DataFrame:
-        row = self._row("generators", period)
-        factor = np.array([row.get(name, 1.0) for name in generators.index])
-        return generators.assign(
-            p_mw=generators["p_mw"] * factor, q_mvar=generators["q_mvar"] * factor
-        )
+        return self._powers(generators, ("p_mw", "q_mvar"), "generators", period, 1.0)
+
+    def _powers(
+        self, table: pd.DataFrame, columns: tuple[str, str], key: str, period: int, general: float
+    ) -> pd.DataFrame:
+        def own(key: str, otherwise: Any) -> Any:
+            row = self._row(key, period)
+            given = np.array([row.get(name, np.nan) for name in table.index])
+            return np.where(np.isnan(given), otherwise, given)
+
+        factor = own(key, general)
+        p, q = (table[column].to_numpy() for column in columns)
+        new_p = own(f"{key}_mw", p * factor)
+        # What is given in MW alone keeps its power factor.
+        share = np.divide(new_p, p, out=np.array(factor, dtype=float), where=p != 0.0)
+        new_q = own(f"{key}_mvar", q * share)
+        return table.assign(**dict(zip(columns, (new_p, new_q), strict=True)))
 
     def units(self, units: Iterable[Unit], period: int) -> list[Unit]:
+        most = self._row("units_mw", period)
+        units = [limited(unit, most[unit.name]) if unit.name in most else unit for unit in units]
         row = self._row("units", period)
         return [scaled(unit, row[unit.name]) if unit.name in row else unit for unit in units]
 
@@ -88,6 +102,22 @@ class Profiles:
 def _same_table(a: pd.DataFrame, b: pd.DataFrame) -> bool:
     """The order of the columns means nothing."""
     return set(a) == set(b) and np.array_equal(a, b[list(a)])
+
+
+def size_mw(unit: Unit) -> float:
+    """What a factor of 1 stands for."""
+    return max(map(abs, unit.p_mw))
+
+
+def limited(unit: Unit, most_mw: float) -> Unit:
+    """The unit, where `most_mw` is the most that it can give, or for a load take."""
+    if 0.0 < size_mw(unit) < math.inf:
+        return scaled(unit, most_mw / size_mw(unit))
+    low, high = unit.p_mw
+    if low == high:  # it stands idle, so it would give all that it has
+        return dataclasses.replace(unit, p_mw=(0.0, most_mw), p_set_mw=most_mw)
+    low, high, p_set = (min(max(p, -most_mw), most_mw) for p in (low, high, unit.p_set_mw))
+    return dataclasses.replace(unit, p_mw=(low, high), p_set_mw=p_set)
 
 
 def scaled(unit: Unit, factor: float) -> Unit:

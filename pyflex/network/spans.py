@@ -66,8 +66,9 @@ def narrowed(profiles: Profiles, start: Any, end: Any, hours: Any) -> Profiles:
     tables = {
         key: table.iloc[rows].reset_index(drop=True) for key, table in profiles.tables.items()
     }
+    given = profiles.given and {key: values[rows] for key, values in profiles.given.items()}
     if hours is None:
-        return Profiles(periods, tables)
+        return Profiles(periods, tables, given)
 
     lengths = periods["hours"].to_numpy()
     firsts = _group_starts(lengths, number(hours, "hours"))
@@ -79,7 +80,10 @@ def narrowed(profiles: Profiles, start: Any, end: Any, hours: Any) -> Profiles:
 
     longer = periods.iloc[firsts].reset_index(drop=True)
     longer = longer.assign(hours=total, load=mean(periods[["load"]])["load"])
-    return Profiles(longer, {key: mean(table) for key, table in tables.items()})
+    given = given and {
+        key: np.add.reduceat(values * lengths, firsts) / total for key, values in given.items()
+    }
+    return Profiles(longer, {key: mean(table) for key, table in tables.items()}, given)
 
 
 def _group_starts(lengths: Floats, hours: float) -> Ints:

@@ -13,6 +13,10 @@ BranchName = str | tuple[BusName, BusName]
 Pair = tuple[float, float]
 
 
+class WrittenNumber(int):
+    """A bus's number as a file gives it, which may be a name. In Python, a number is an index."""
+
+
 def device_name(name: object, kind: str) -> str:
     if not isinstance(name, str) or not name.strip() or not name.isprintable():
         raise NetworkError(f"A {kind}'s name must be printable text, not {name!r}.")
@@ -33,7 +37,9 @@ def whole_number(value: object, what: str) -> int:
 
 
 def bus_name(value: object, what: str) -> BusName:
-    """A bus's identifier as a plain int or str."""
+    """A bus's identifier as a plain int or str. A `WrittenNumber` stays one until it is found."""
+    if isinstance(value, WrittenNumber):
+        return value
     if isinstance(value, str):
         return str(value)
     if not isinstance(value, bool):

@@ -49,10 +49,12 @@ def legible(text: str, path: Origin, line: int | None = None, column: str | None
         # Composing takes quadratic time at worst, and no name is this long.
         return unicodedata.normalize("NFC", text) if len(text) < 1000 else text
     data = text.encode(errors="surrogateescape")
-    readings = ", ".join(
-        f"{excerpt(data.decode(page, errors='replace'))} in {page}"
-        for page in ("cp1252", "cp1250", "cp1251")
-    )
+    if agreed := _agreed_reading(data):  # the doubt lies elsewhere in the file
+        return legible(agreed, path, line, column)
+    pages: dict[str, str] = {}
+    for page in ("cp1252", "cp1250", "cp1251", "cp1254", "cp1257"):
+        pages.setdefault(data.decode(page, errors="replace"), page)
+    readings = ", ".join(f"{excerpt(text)} in {page}" for text, page in list(pages.items())[:3])
     cause = (
         f"the text is not UTF-8 and its code page is not certain: it reads {readings}. "
         "Save the file as UTF-8, or name the code page, as in encoding='cp1252'."

@@ -9,12 +9,29 @@ from typing import Any
 
 import numpy as np
 
-from pyflex.errors import ArgumentError, suggestion
+from pyflex.errors import ArgumentError, suggestion, warn
 from pyflex.network import Network
 from pyflex.results.base import FilePath
 from pyflex.runs.cores import available_cores
 from pyflex.runs.pools import require_client
 from pyflex.runs.runner import Running
+
+
+MOST_PERIODS, _MANY_PERIODS = 10_000, 1_000
+
+
+def require_few_periods(net: Network, scenarios: int = 1) -> None:
+    """Before anything is built for each period, which alone can take many minutes."""
+    count = len(net.periods) * scenarios
+    what = f"{len(net.periods):,} periods" + f" in {scenarios} scenarios" * (scenarios > 1)
+    advice = (
+        "Choose some with net.during(start, end), or with start and end under [profiles] in a "
+        "study file."
+    )
+    if count > MOST_PERIODS:
+        raise ArgumentError(f"{what} are too many: the limit is {MOST_PERIODS:,}. {advice}")
+    if count > _MANY_PERIODS:
+        warn(f"{what} will take long, and much memory. {advice}")
 
 
 def require_network(net: object) -> None:

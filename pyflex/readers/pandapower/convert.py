@@ -11,6 +11,7 @@ import pandas as pd
 
 from pyflex.errors import NetworkError, ReadError, SolverError, listing, suggestion, warn
 from pyflex.network import Network
+from pyflex.network.loads import named_loads
 from pyflex.readers.pandapower import injections, lines, simbench, supply, taps, transformers
 from pyflex.readers.pandapower.draft import Draft
 from pyflex.readers.pandapower.source import BRANCH_TABLES, Element, Source
@@ -69,6 +70,14 @@ def _convert(source: Source, choices: Choices) -> Network:
         [{"label": label} | row for label, row in draft.branches.items()],
         [{"name": name} | row for name, row in draft.generators.items()],
         devices=draft.devices,
+        loads=named_loads(
+            (
+                (load.name, bus, injections.present_power(load))
+                for bus, loads in added.loads.items()
+                for load in loads
+            ),
+            draft.buses,
+        ),
         name=source.name,
         notes=notes,
         switches=[{"name": name} | row for name, row in draft.switches.items()],

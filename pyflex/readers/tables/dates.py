@@ -8,7 +8,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-_MONTHS = {
+NO_YEAR = 1696  # stands in where a date has none: a leap year that no file may name
+MONTHS = {
     name: number
     for number, names in enumerate(
         (
@@ -39,14 +40,20 @@ _ZONE_HOURS = {
     "mesz": 2,
     "eet": 2,
     "eest": 3,
+    "wet": 0,
+    "west": 1,
+    "bst": 1,
 }
 _CLOCK = re.compile(
     r"(?<![\d:])(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,]\d+)?)?\s*(?P<half>[ap]\.?m\.?)?"
-    # An interval stands for its start. With a hyphen alone, see `as_intervals`.
-    r"(?:(?:\s+(?:-|to)\s+|\s*–\s*)[\d./ -]*\d\d?:\d\d(?::\d\d)?)?"
     r"\s*\(?(?P<zone>[a-z]{1,4})?\)?\s*(?:(?P<sign>[-+])(?P<oh>\d\d?):?(?P<om>\d\d)?)?$",
     re.ASCII,
 )
+# With a hyphen alone, see `as_intervals`.
+_INTERVAL = re.compile(r"(.*?\d:\d\d.*?)(?:\s+(?:-|to|bis)\s+|\s*–\s*|/(?=\d{4}-))(.*\d:\d\d.*)")
+_COMPACT = re.compile(r"(\d{8})[:T _](\d\d)(\d\d)(\d\d)?(Z?)", re.ASCII)
+_SERIAL = re.compile(r"(?:[2-7]\d{4}|0)(?:[.,]\d+)?", re.ASCII)  # from 1954 to 2119
+_SPAN = re.compile(r"\d+ days? (\d\d:.*)")  # as pandas writes a time since midnight
 _HYPHENATED = re.compile(r"(?<![\d:T])\d\d?:\d\d(?::\d\d)? ?-(\d\d?:\d\d(?::\d\d)?)$", re.ASCII)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _WORD = re.compile(r"[0-9]+|[^\W\d_]+")
@@ -75,8 +82,49 @@ def as_intervals(cells: Sequence[str]) -> list[str]:
     ]
 
 
+def split_interval(text: str) -> tuple[str, str]:
+    """Its start and its end, which is empty if it is no interval."""
+    found = _INTERVAL.fullmatch(text[:100])
+    return (found[1], found[2]) if found else (text, "")
+
+
+def is_compact(text: str) -> bool:
+    return bool(_COMPACT.fullmatch(text))
+
+
+def from_serial(text: str) -> str:
+    """A spreadsheet's count of days as a date and time, and its part of a day as a time."""
+    if not _SERIAL.fullmatch(text):
+        return text
+    days = float(text.replace(",", "."))
+    # A CSV file holds only the decimals that the sheet showed.
+    seconds = round(days * 86_400.0)
+    seconds = seconds if 5 < seconds % 60 < 55 else 60 * round(seconds / 60.0)
+    moment = datetime.datetime(1899, 12, 30) + datetime.timedelta(seconds=seconds)
+    return str(moment if days >= 1.0 else moment.time())
+
+
+def is_stamp(text: str) -> bool:
+    try:
+        day, clock, _ = split_stamp(split_interval(text)[0])
+        return clock is not None if not day else any(_is_day(day, each) for each in (True, False))
+    except ValueError:
+        return False
+
+
+def _is_day(text: str, dayfirst: bool) -> bool:
+    try:
+        return bool(read_day(text, dayfirst))
+    except ValueError:
+        return False
+
+
 def split_stamp(text: str) -> Stamp:
     """Raises ValueError for a time that no clock shows."""
+    if compact := _COMPACT.fullmatch(text):
+        text = "{} {}:{}:{}{}".format(*compact.groups("00"))
+    elif span := _SPAN.fullmatch(text):
+        text = span[1]
     text = " ".join(text[:100].casefold().split())
     if not (found := _CLOCK.search(text)):
         return Stamp(text, None, None)
@@ -105,10 +153,15 @@ def read_day(text: str, dayfirst: bool) -> datetime.date:
     words = _WORD.findall(_ORDINAL.sub("", _WEEKDAY.sub("", text)))
     if len(words) == 1 and len(words[0]) == 8:
         words = [words[0][:4], words[0][4:6], words[0][6:]]
+    if len(words) == 2:
+        day, month = sorted(words)
+        if month not in MONTHS or len(day) > 2:
+            raise ValueError
+        return datetime.date(NO_YEAR, MONTHS[month], int(day))
     first, second, third = words
     if len(first) == 4 and first.isdecimal():
         year, month, day = words
-    elif first in _MONTHS or not (dayfirst or second in _MONTHS or "." in text):
+    elif first in MONTHS or not (dayfirst or second in MONTHS or "." in text):
         month, day, year = first, second, third
     else:
         day, month, year = first, second, third
@@ -117,4 +170,4 @@ def read_day(text: str, dayfirst: bool) -> datetime.date:
     number = int(year) + (len(year) == 2) * (2000 if int(year) < 70 else 1900)
     if not 1700 <= number <= 2200:
         raise ValueError
-    return datetime.date(number, _MONTHS.get(month) or int(month), int(day))
+    return datetime.date(number, MONTHS.get(month) or int(month), int(day))

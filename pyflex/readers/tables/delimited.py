@@ -30,14 +30,14 @@ def read_delimited(path: Path, header: Header, encoding: str | None) -> Table:
     text = read_text(path, encoding, MAX_TABLE_BYTES)
     if text.count("\n") > MAX_LINES:
         raise fault(path, f"the file has more than the limit of {MAX_LINES:,} lines.")
-    lines = io.StringIO(text).readlines()
+    written = io.StringIO(text).readlines()
     # Comments go before the cells are parsed, since a quote in one would swallow the next rows.
-    lines = ["\n" if is_comment(line.lstrip()) else line for line in lines]
+    lines = ["\n" if is_comment(line.lstrip()) else line for line in written]
     first, separator = _find_header(path, lines, header)
-    title = enumerate(lines[: first - 1], 1)
-    refuse_data_above(path, (Row(k, _split(line, separator)) for k, line in title))
+    title = [Row(k, _split(line, separator)) for k, line in enumerate(written[: first - 1], 1)]
+    refuse_data_above(path, title, header)
     head, *body = _rows(path, lines, first, separator)
-    return Table(path, head, body, "." if separator == "," else None)
+    return Table(path, head, body, "." if separator == "," else None, title)
 
 
 def _split(line: str, separator: str) -> list[str]:

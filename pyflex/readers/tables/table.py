@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import itertools
+import operator
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from pyflex.errors import ReadError, listing, warn
+from pyflex.network.values import BusName, WrittenNumber
 from pyflex.readers.decoding import legible
 from pyflex.readers.files import Origin, excerpt, fault
 from pyflex.readers.tables.headings import Heading, Headings, squashed
 from pyflex.readers.tables.numbers import DecimalMark, Notation, is_number, without_percent
 
+SILENCED = "A # before a heading silences this."
+
 _REMARKS = {"comment", "comments", "description", "note", "notes", "remark", "remarks"}
-_TOTALS = {"total", "totals", "grandtotal", "sum"}
+_TOTALS = {"total", "totals", "grandtotal", "sum", "summe"}
 _WHOLE_NUMBER = re.compile(r"(0|[1-9][0-9]{0,17})(?:[.,]00?)?")
 _FLAGS = dict.fromkeys(
     ["true", "yes", "y", "1", "1.0", "1,0", "x", "on", "closed", "wahr", "ja", "vrai"], True
@@ -22,7 +27,7 @@ _FLAGS = dict.fromkeys(
 _FLAGS |= dict.fromkeys(
     ["false", "no", "n", "0", "0.0", "0,0", "off", "open", "falsch", "nein", "faux"], False
 )
-_NOT_GIVEN = {"", "-", "–", "—", "na", "n/a"}
+NOT_GIVEN = {"", "-", "–", "—", "na", "n/a"}
 
 
 class Row(NamedTuple):
@@ -40,6 +45,7 @@ class Table(NamedTuple):
     header: Row
     body: list[Row]
     usual_decimal: DecimalMark | None = None  # that the kind of file implies
+    title: Sequence[Row] = ()  # what stands above the header, with any comments
 
 
 class _Place(NamedTuple):
@@ -61,9 +67,9 @@ class Record:
     def fault(self, cause: str, column: str | None = None) -> ReadError:
         return fault(self.path, cause, self.line, self.headings.get(column or ""))
 
-    def bus(self, column: str = "bus") -> int | str:
+    def bus(self, column: str = "bus") -> BusName:
         text = self.texts[column]
-        return int(whole[1]) if (whole := _WHOLE_NUMBER.fullmatch(text)) else text
+        return WrittenNumber(whole[1]) if (whole := _WHOLE_NUMBER.fullmatch(text)) else text
 
     def flag(self, column: str, default: bool) -> bool:
         if column not in self.texts:
@@ -79,7 +85,7 @@ def is_remark(heading: str) -> bool:
 
 def require_regular(table: Table) -> None:
     """That it has rows, and nothing that only looks like one."""
-    path, header, body, _ = table
+    path, header, body = table[:3]
     if not body:
         raise fault(path, "there are no rows below the header.", header.line)
     _refuse_strays(path, header, body)
@@ -87,12 +93,30 @@ def require_regular(table: Table) -> None:
         _refuse_footer(path, body[-1])
 
 
+def unheaded(table: Table) -> list[int]:
+    """The columns before the first heading that hold more than the numbers of their rows."""
+    found = []
+    for position, _ in enumerate(itertools.takewhile(operator.not_, table.header.cells)):
+        cells = [row.cell(position) for row in table.body]
+        counted = [int(whole[1]) for text in cells if (whole := _WHOLE_NUMBER.fullmatch(text))]
+        if any(cells) and len(set(counted)) < len(cells):
+            found.append(position)
+    return found
+
+
+def is_total(text: str) -> bool:
+    return squashed(text) in _TOTALS
+
+
 def records(table: Table, headings: Headings, decimal: DecimalMark | None) -> list[Record]:
-    path, header, body, usual_decimal = table
+    path, header, body = table[:3]
     places = _places(path, header, headings)
     require_regular(table)
+    for position in unheaded(table):
+        warn(f"{path}: column {position + 1} has no heading, and is ignored. {SILENCED}")
     numeric = [place.position for place in places if place.heading.column.measures]
-    notation = Notation((row.cell(k) for row in body for k in numeric), decimal, usual_decimal)
+    cells = (row.cell(k) for row in body for k in numeric)
+    notation = Notation(cells, decimal, table.usual_decimal)
     written = {place.heading.column.name: place.written for place in places}
     found = [Record(path, row.line, {}, {}, written) for row in body]
     for record, row in zip(found, body, strict=True):
@@ -122,10 +146,7 @@ def _places(path: Origin, header: Row, headings: Headings) -> list[_Place]:
         hint = f" Headings that are not known: {others}." if unknown else ""
         raise fault(path, f"the table has no column for {listing(missing)}.{hint}", header.line)
     if unknown:
-        message = (
-            f"{path}: these columns are ignored: {others}. A # before a heading silences this."
-        )
-        warn(message)
+        warn(f"{path}: these columns are ignored: {others}. {SILENCED}")
     return list(places.values())
 
 
@@ -143,7 +164,7 @@ def _refuse_strays(path: Origin, header: Row, body: Iterable[Row]) -> None:
 
 def _refuse_footer(path: Origin, last: Row) -> None:
     filled = [text for text in last.cells if text]
-    if squashed(filled[0]) in _TOTALS or (len(filled) == 1 and not is_number(filled[0])):
+    if is_total(filled[0]) or (len(filled) == 1 and not is_number(filled[0])):
         cause = f"{excerpt(filled[0])} looks like a total or a footnote, not a row of the table."
         raise fault(path, f"{cause} Delete the line, or begin it with '# '.", last.line)
 
@@ -161,7 +182,7 @@ def _fill(record: Record, text: str, place: _Place, notation: Notation) -> None:
     if column.measures is None:
         if text:
             record.texts[column.name] = unguarded(text)
-    elif column.required or text.lower() not in _NOT_GIVEN:
+    elif column.required or text.lower() not in NOT_GIVEN:
         try:
             # A cell's own sign holds whether or not the heading has one too.
             if text.endswith("%") and "percent" in column.measures:

@@ -66,13 +66,15 @@ def sheet_names(path: Path) -> list[str]:
 
 
 def read_sheet(sheet: Sheet, header: Header) -> Table:
-    rows = [row for row in _rows(sheet) if any(row.cells) and not is_comment(row.cell(0))]
+    filled = [row for row in _rows(sheet) if any(row.cells)]
+    rows = [row for row in filled if not is_comment(row.cell(0))]
     counts = [header.count(row.cells) for row in rows if row.line <= HEADER_WITHIN]
     if max(counts, default=0) < header.least:
         raise fault(sheet, f"there is no header that names {header.wanted}.")
     first = counts.index(max(counts))
-    refuse_data_above(sheet, rows[:first])
-    return Table(sheet, rows[first], rows[first + 1 :])
+    title = [row for row in filled[:HEADER_WITHIN] if row.line < rows[first].line]
+    refuse_data_above(sheet, title, header)
+    return Table(sheet, rows[first], rows[first + 1 :], None, title)
 
 
 def _cells(book: Any, sheet: Sheet) -> Iterator[tuple[int, Any]]:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pyflex.errors import suggestion
+from pyflex.errors import NetworkError
+from pyflex.network.names import BusFinder
 from pyflex.network.values import BusName
-from pyflex.readers.files import excerpt
 from pyflex.readers.tables import Record
 from pyflex.readers.transformer import Plate, branch_columns, leakage, magnetising
 
@@ -22,27 +22,32 @@ _AS_GIVEN = (
     "angle_max_deg",
 )
 _SYSTEMS = ("pu", "ohm", "ohm_per_km")
+_ENDS = ("from_bus", "to_bus", "hv_bus", "lv_bus")
 
 
 class Buses:
-    """Finds a bus by its identifier, or else by its name."""
+    """Finds the rows of the bus table that the other tables name."""
 
-    def __init__(self, rows: Mapping[BusName, Mapping[str, Any]]) -> None:
+    def __init__(self, rows: Mapping[BusName, Mapping[str, Any]], branches: Sequence[Record]):
         self._rows = rows
-        self._named: dict[str, list[BusName]] = {}
-        for bus, row in rows.items():
-            self._named.setdefault(row.get("name", ""), []).append(bus)
+        self._finder = BusFinder({bus: row["name"] for bus, row in rows.items()}, "the bus table")
+        ends = {str(each.bus(side)) for each in branches for side in _ENDS if side in each.texts}
+        readings = [self._finder.readings(text) for text in ends]
+        # Branches reach every bus, so they show which reading is meant if only one fits them all.
+        fitting = [k for k in (0, 1) if all(len(each[k]) == 1 for each in readings)]
+        self._ends = (
+            {text: each[fitting[0]][0] for text, each in zip(ends, readings, strict=True)}
+            if len(fitting) == 1
+            else {}
+        )
 
     def find(self, record: Record, column: str = "bus") -> BusName:
-        text = record.texts[column]
-        if (bus := record.bus(column)) in self._rows:
-            return bus
-        if len(self._named.get(text, ())) != 1:
-            hint = suggestion(
-                text, [each for each in (*self._rows, *self._named) if isinstance(each, str)]
-            )
-            raise record.fault(f"{excerpt(text)} is not one bus of the bus table.{hint}", column)
-        return self._named[text][0]
+        if column in _ENDS and self._ends:
+            return self._ends[str(record.bus(column))]
+        try:
+            return self._finder.find(record.bus(column))
+        except NetworkError as error:
+            raise record.fault(str(error), column) from None
 
     def kv(self, bus: BusName, record: Record) -> float:
         if not 0.0 < (base := float(self._rows[bus].get("base_kv", 0.0))) < math.inf:
@@ -61,6 +66,11 @@ def _needed(record: Record, column: str, reason: str) -> float:
 def line_row(record: Record, buses: Buses, notes: set[str]) -> dict[str, Any]:
     given, ends = record.numbers, [buses.find(record, side) for side in ("from_bus", "to_bus")]
     systems = [name for name in _SYSTEMS if f"r_{name}" in given or f"x_{name}" in given]
+    # With no impedance in the row, the headings show which cells lack it.
+    for name in systems or _SYSTEMS:
+        for column in (f"r_{name}", f"x_{name}"):
+            if len(systems) < 2 and column in record.headings and column not in given:
+                raise record.fault("the cell is empty.", column)
     if len(systems) != 1 or not {f"r_{systems[0]}", f"x_{systems[0]}"} <= given.keys():
         raise record.fault(
             "give one pair of r_ohm and x_ohm, r_ohm_per_km and x_ohm_per_km, or r_pu and x_pu."

@@ -10,6 +10,7 @@ from typing import Any
 
 from pyflex.errors import NetworkError, listing, warn
 from pyflex.network import Network
+from pyflex.network.loads import named_loads
 from pyflex.network.tables import BRANCH_COLUMNS, BUS_COLUMNS, branch_labels
 from pyflex.network.values import BusName
 from pyflex.readers import profiles as profile_table
@@ -25,6 +26,9 @@ from pyflex.readers.units import units_of
 _KINDS = {
     squashed(name).removesuffix(end): name for name in (*TABLES, "profiles") for end in ("", "s")
 } | ALIASES
+_UNBOUNDED = {"x", "y"} | {
+    name for name, column in (BUS_COLUMNS | BRANCH_COLUMNS).items() if column.kind == "limit"
+}
 
 
 def holds_network(folder: Path) -> bool:
@@ -80,18 +84,26 @@ def _from(record: Record, make: Callable[..., Any], *more: Any) -> Any:
         raise record.fault("its figures are too large or too small to compute with.") from None
 
 
+def _require_finite(record: Record) -> None:
+    for column, value in record.numbers.items():
+        if math.isinf(value) and column not in _UNBOUNDED:
+            raise record.fault(f"the cell needs a finite number, not {value}.", column)
+
+
 class _Builder:
     def __init__(self, records: Mapping[str, list[Record]]) -> None:
         self._records = records
+        for kind in ("buses", "branches", "transformers", "loads", "generators"):
+            for record in records[kind]:
+                _require_finite(record)
         self._blamed: dict[str, Record] = {}  # by how the network's errors name each element
         self._rows: dict[BusName, dict[str, Any]] = {}
         for record in records["buses"]:
             flags = {name: record.flag(name, False) for name in ("reference", "internal")}
-            self._claim(f"Bus {record.bus()}", record)
-            self._rows[record.bus()] = (
-                record.numbers | flags | {"name": record.texts.get("name", "")}
-            )
-        self._buses = Buses(self._rows)
+            bus = own if isinstance(own := record.bus(), str) else int(own)
+            self._claim(f"Bus {bus}", record)
+            self._rows[bus] = record.numbers | flags | {"name": record.texts.get("name", "")}
+        self._buses = Buses(self._rows, records["branches"] + records["transformers"])
 
     def _claim(self, element: str, record: Record) -> None:
         if (first := self._blamed.setdefault(element, record)) is not record:
@@ -100,8 +112,11 @@ class _Builder:
             )
 
     def network(self, path: Path, notes: list[str]) -> Network:
+        loads = []
         for record in self._records["loads"]:
-            row = self._rows[self._buses.find(record)]
+            row = self._rows[bus := self._buses.find(record)]
+            power = complex(record.numbers["p_mw"], record.numbers.get("q_mvar", 0.0))
+            loads.append((record.texts.get("label", ""), bus, power))
             for column, own in (("p_load_mw", "p_mw"), ("q_load_mvar", "q_mvar")):
                 row[column] = row.get(column, 0.0) + record.numbers.get(own, 0.0)
         buses = [{"bus": bus} | _filled(BUS_COLUMNS, row) for bus, row in self._rows.items()]
@@ -121,6 +136,7 @@ class _Builder:
                 name=path.resolve().name if path.is_dir() else path.stem,
                 notes=[*notes, *sorted(assumed)],
                 coordinates=places or None,
+                loads=named_loads(loads, self._rows),
             )
         except NetworkError as error:
             for element, record in self._blamed.items():

@@ -20,7 +20,12 @@ from pyflex.errors import ArgumentError, InfeasibleError, warn
 from pyflex.network import Network
 from pyflex.results import AreaSeries, CapabilityArea
 from pyflex.runs.workers import run_in_order
-from pyflex.studies.arguments import read_workers, require_count, require_network
+from pyflex.studies.arguments import (
+    read_workers,
+    require_count,
+    require_few_periods,
+    require_network,
+)
 from pyflex.studies.boundary.cover import gaps_inside
 from pyflex.studies.boundary.support import even_directions, support_points
 from pyflex.studies.boundary.table import boundary_table, ring_points, vertex_rows
@@ -89,6 +94,7 @@ def capability_area(
     )
     if net.profiles is None:
         return solve_question(question, net)
+    require_few_periods(net)
     nets = [net.at(period) for period in range(len(net.periods))]
     if method in ("convexified", "two_step"):
         answers, penalties = [], None

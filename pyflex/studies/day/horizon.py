@@ -18,7 +18,12 @@ from pyflex.errors import ArgumentError, suggestion
 from pyflex.network import Network
 from pyflex.network.configuration import BASE
 from pyflex.network.scale import power_scale
-from pyflex.studies.arguments import require_count, require_finite, require_network
+from pyflex.studies.arguments import (
+    require_count,
+    require_few_periods,
+    require_finite,
+    require_network,
+)
 from pyflex.studies.diagnosis import require_bounded
 
 
@@ -42,6 +47,7 @@ class Horizon:
             raise ArgumentError("A study over time needs periods of more than zero hours.")
         self.periods = len(self.hours)
         self.scenarios = {BASE: net} | _read_scenarios(net, scenarios)
+        require_few_periods(net, len(self.scenarios))
         self.snapshots = [
             [snapshot_of(each, t) for t in range(self.periods)] for each in self.scenarios.values()
         ]
