@@ -98,6 +98,16 @@ def test_an_uncertain_code_page_is_not_guessed(read, name, encoding):
     assert read(text, encoding, encoding=encoding)[0].name == name
 
 
+def test_the_cell_that_leaves_the_code_page_open_is_named(read):
+    with pytest.raises(ReadError, match=r"line 3, column 'name'.*'Côte-à-Pré' in cp1252, 'Côte-ŕ"):
+        read(f"{HEADER}\nGroßefehn,1,0,1\nCôte-à-Pré,1,0,1", "cp1252")
+
+
+def test_data_without_a_heading_is_not_dropped_in_silence(read):
+    with pytest.warns(PyflexWarning, match="column 1 has no heading"):
+        read(f",{HEADER}\n0.5,A,1,0,1")
+
+
 def test_an_uncertain_title_does_no_harm(read):
     assert read(f"Список\n{HEADER}\nA,1,0,1", "cp1251") == [Unit("A", 1, (0, 1))]
 

@@ -16,7 +16,6 @@ from pyflex.runs.cores import available_cores
 from pyflex.runs.pools import require_client
 from pyflex.runs.runner import Running
 
-
 MOST_PERIODS, _MANY_PERIODS = 10_000, 1_000
 
 

@@ -10,11 +10,20 @@ from pathlib import Path
 from typing import Any
 
 from pyflex import readers
-from pyflex.errors import NetworkError, suggestion
+from pyflex.errors import NetworkError, ReadError, collected_warnings, suggestion, warn
 from pyflex.network import CapacitorBank, Network, Storage, TapChanger, Unit
+from pyflex.network.values import WrittenNumber
 from pyflex.readers.files import as_path
-from pyflex.studyfile.document import Document
-from pyflex.studyfile.schema import Contents, File, arguments, parameters_of
+from pyflex.studyfile.document import Document, Place
+from pyflex.studyfile.schema import (
+    Contents,
+    File,
+    ProfileFile,
+    Reading,
+    arguments,
+    parameters_of,
+    validated,
+)
 
 _DEVICES = {
     "unit": Unit,
@@ -24,13 +33,37 @@ _DEVICES = {
 }
 _SWITCHING, _CHOICE = (
     {"open", "close", "interface"},
-    {"file", "start", "end", "average_hours", "period"},
+    {"file", "start", "end", "average_hours", "period", *Reading.model_fields},
 )
+# The keys whose whole numbers are buses.
+_BUSES = {"bus", "buses", "interface", "branch", "branches", "switches", "locked", "open", "close"}
+_MAPPING = re.compile(r"\b(?:columns|where)=\{.*?\}+|\badd=(?:True|False)")
+
+
+def with_buses(net: Network, given: Any, key: str = "") -> Any:
+    """`given` with its buses' numbers looked up as in any other file, where they may be names."""
+    if isinstance(given, dict):
+        return {name: with_buses(net, part, name) for name, part in given.items()}
+    if isinstance(given, list):
+        return [with_buses(net, part, key) for part in given]
+    if key in _BUSES and type(given) is int and any(net._names.finder.readings(str(given))):
+        return net.find_bus(WrittenNumber(given))
+    return given
+
+
+def _as_toml(message: str) -> str:
+    """With the arguments that it advises spelt as a study file needs them."""
+
+    def spelt(found: re.Match[str]) -> str:
+        return found[0].lower() if found[0].startswith("add") else found[0].replace("': ", "' = ")
+
+    return _MAPPING.sub(spelt, message)
 
 
 class Inputs:
     def __init__(self, document: Document, contents: Contents) -> None:
         self._document, self._contents = document, contents
+        self._whole: Network  # with all periods of its profiles, once it is read
 
     def path(self, name: str) -> Path:
         """Paths are relative to the study file."""
@@ -48,12 +81,13 @@ class Inputs:
         self._check_span()
         with at("network", "source"):
             options = own.model_dump(exclude={"source", *_SWITCHING}) | contents.files.model_dump()
-            if own.profiles and not contents.profiles.file:
+            if own.profiles:
                 options["profiles"] = contents.profiles.start, contents.profiles.end
             net = readers.read_network(self._source(own.source), **options)
         net = self._with_devices(net)
         with at("network"):
-            net = net.switched(own.open, own.close).with_interface(own.interface)  # type: ignore[arg-type]
+            given = with_buses(net, own.model_dump(include=_SWITCHING))
+            net = net.switched(given["open"], given["close"]).with_interface(given["interface"])
         with at("limits"):
             net = net.with_limits(**contents.limits.model_dump())
         with at("load_model"):
@@ -93,9 +127,8 @@ class Inputs:
         for table, kind in _DEVICES.items():
             for k, given in enumerate(getattr(self._contents, table)):
                 with at(table, k):
-                    net = net.add(
-                        kind(**arguments(self._document, (table, k), given, parameters_of(kind)))
-                    )
+                    given = arguments(self._document, (table, k), given, parameters_of(kind))
+                    net = net.add(kind(**with_buses(net, given)))
         changes: dict[str, dict[str, Any]] = {unit.name: {} for unit in net.units}
         with at("units"):
             for name, (p, q) in (
@@ -118,17 +151,44 @@ class Inputs:
     def _with_profiles(self, net: Network) -> Network:
         own, chosen = self._contents.profiles, self._contents.network.profiles
         listed = own.model_dump(exclude=_CHOICE, exclude_none=True)
-        if bool(own.file) + bool(listed) + chosen > 1:
+        files = self._files(own.file, ("profiles", "file")) if own.file else []
+        for key in () if files else own.model_fields_set & Reading.model_fields.keys():
+            raise NetworkError(f"{key} says how to read a file, and file is missing.")
+        if bool(files and not files[0][0].add) + bool(listed) + chosen > 1:
             raise NetworkError(
-                "Take the profiles from one place: the network, a file, or lists here."
+                "Take the profiles from one place: the network, a file, or lists here. A file "
+                "with add = true joins either of the others."
             )
-        if own.file:
-            return self.with_profile_file(net, own.file)
-        net = net.with_profiles(**listed) if listed else net
-        return self._narrowed(net, spanned=chosen)
+        self._whole = self._with_files(net.with_profiles(**listed) if listed else net, files)
+        return self._narrowed(self._whole, spanned=chosen)
 
-    def with_profile_file(self, net: Network, file: File) -> Network:
-        return self._narrowed(self.read(readers.read_profiles, file, net), spanned=False)
+    def scenario(self, given: Any, place: Place) -> Network:
+        """The study's network with the profiles of other files."""
+        files = self._files(given, place)
+        spanned = bool(files[0][0].add and self._contents.network.profiles)
+        return self._narrowed(self._with_files(self._whole, files), spanned=spanned)
+
+    def _files(self, given: Any, place: Place) -> list[tuple[ProfileFile, Place]]:
+        """Each after the first adds to those before it."""
+        usual = self._contents.profiles.model_dump(include=set(Reading.model_fields))
+        several, found = bool(given) and isinstance(given, list), []
+        for k, each in enumerate(given if several else [given]):
+            where = (*place, k) if several else place
+            file = validated(self._document, ProfileFile, each, where)
+            options = usual | ({"add": True} if k else {}) | file.model_dump(exclude_none=True)
+            found.append((ProfileFile(**options), where))
+        return found
+
+    def _with_files(self, net: Network, files: list[tuple[ProfileFile, Place]]) -> Network:
+        for file, place in files:
+            with self._document.at(*place), collected_warnings() as said:
+                try:
+                    net = self.read(readers.read_profiles, file, net)
+                except ReadError as error:
+                    raise ReadError(_as_toml(str(error))) from None
+            for message in said:
+                warn(_as_toml(message))
+        return net
 
     def _narrowed(self, net: Network, *, spanned: bool) -> Network:
         own = self._contents.profiles

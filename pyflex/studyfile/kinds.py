@@ -27,7 +27,7 @@ from pyflex.studies.power_flow import power_flow
 from pyflex.studies.security import security
 from pyflex.studies.sweep import sweep
 from pyflex.studyfile.document import Document
-from pyflex.studyfile.inputs import Inputs
+from pyflex.studyfile.inputs import Inputs, with_buses
 from pyflex.studyfile.schema import File, arguments, parameters_of, validated
 
 _ALL: tuple[Callable[..., Any], ...] = (
@@ -99,6 +99,7 @@ def read_arguments(
     given = arguments(document, ["study"], given, parameters)
     for key, value in given.items():
         with document.at("study", key):
+            given[key] = value = with_buses(net, value, key)
             named = isinstance(value, str) or (
                 isinstance(value, dict) and isinstance(value.get("file"), str)
             )
@@ -110,8 +111,7 @@ def read_arguments(
             elif key == "scenarios":
                 files = validated(document, dict[str, Any], value, ("study", key))
                 given[key] = {
-                    name: inputs.with_profile_file(net, file(key, name, given=own))
-                    for name, own in files.items()
+                    name: inputs.scenario(own, ("study", key, name)) for name, own in files.items()
                 }
             elif key == "search" and isinstance(value, dict):
                 given[key] = PenaltySearch(

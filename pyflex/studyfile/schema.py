@@ -42,6 +42,21 @@ class File(Files):
         return {"file": given} if isinstance(given, str) else given
 
 
+class Reading(Section):
+    """The keywords of `read_profiles`."""
+
+    columns: dict[str, Any] | None = None
+    add: bool | None = None
+    where: dict[str, str | int] | None = None
+    stamps: Literal["start", "end"] | None = None
+    year: int | None = None
+    gaps: Literal["interpolate"] | None = None
+
+
+class ProfileFile(File, Reading):
+    pass
+
+
 class NetworkSection(Section):
     source: str
     flexible_generators: bool = False
@@ -73,8 +88,8 @@ class Units(Section):
     q_cost: float | list[float] | None = None
 
 
-class ProfilesSection(Section):
-    file: File | None = None
+class ProfilesSection(Reading):
+    file: Any = None  # one `ProfileFile`, or a list of them
     load: list[float] | dict[str, list[float]] | None = None
     units: dict[str, list[float]] | None = None
     generators: dict[str, list[float]] | None = None

@@ -80,9 +80,10 @@ def _for_network(folder: Path, source: str, values: dict[str, str]) -> dict[str,
     if net.dispatchable:
         return {}
     values["units"], text = "", io.StringIO()
+    bus = net._names.finder.spelt(net.buses.query("not internal").index[-1])
     rows: list[list[object]] = [
         ["name", "bus", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "p_cost", "q_cost"],
-        ["example", net.buses.query("not internal").index[-1], -size, size, -size, size, 100, 10],
+        ["example", bus, -size, size, -size, size, 100, 10],
     ]
     csv.writer(text, lineterminator="\n").writerows(rows)
     return {"units.csv": f"# Put your own units in place of this one.\n{text.getvalue()}".encode()}

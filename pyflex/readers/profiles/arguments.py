@@ -26,14 +26,16 @@ def series_of(profiles: Profiles, net: Network) -> Series:
     found: Series = {}
     known = {"bus": net.buses.index, "generator": net.generators.index}
     known |= {"unit": {u.name for u in net.units}, "position": {d.name for d in net.stepped}}
+    devices = {*known["unit"], *known["generator"]}
     for key, table in profiles.tables.items():
         name, _, quantity = key.partition("_")
-        kind = _KINDS[name]
+        # A table that no file can give is a kind of its own.
+        kind, quantity = (_KINDS[name], quantity) if name in _KINDS else (key, "")
         if profiles.given is None or kind not in LOADS:
             found |= {
                 Target(kind, element, quantity or "factor"): values.to_numpy()
                 for element, values in table.items()
-                if element in known[kind]
+                if element in known.get(kind, devices)
             }
     if profiles.given is None and (profiles.periods["load"] != 1.0).any():
         found[Target("feeder")] = profiles.periods["load"].to_numpy()
@@ -48,7 +50,7 @@ def arguments_of(series: Series, net: Network, sizes: Sizes) -> dict[str, Any]:
             continue
         if quantity == "mw" and 0.0 < abs(size := sizes.of(target).real) < math.inf:
             quantity, values = "factor", values / size
-        tables[_TABLES[kind] + f"_{quantity}" * (quantity != "factor")][element] = values
+        tables[_TABLES.get(kind, kind) + f"_{quantity}" * (quantity != "factor")][element] = values
     loads = {target: values for target, values in series.items() if target.kind in LOADS}
     return tables | (_Loads(loads, net, sizes).arguments() if loads else {})
 

@@ -1,4 +1,4 @@
-"""Which columns of a file hold the time, and which hold profiles, by their headings or a mapping."""
+"""Which columns hold the time, and which hold profiles, by their headings or by a mapping."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from pyflex.readers.decoding import legible
 from pyflex.readers.files import excerpt
 from pyflex.readers.profiles.headings import Elements, Measure, Target, measure_in, time_role
 from pyflex.readers.profiles.source import Options, Source
-from pyflex.readers.tables.dates import as_intervals, from_serial, is_stamp
+from pyflex.readers.tables.dates import from_serial, is_stamp
 from pyflex.readers.tables.layout import Header
 from pyflex.readers.tables.numbers import is_number
 from pyflex.readers.tables.table import SILENCED, Row, is_remark, unguarded, unheaded
@@ -70,7 +70,9 @@ def header(elements: Elements, options: Options) -> Header:
         words = set(map(_words, texts)) - {()}
         starts = {each[:k] for each in words for k in range(1, len(each) + 1)}
         found = 3 * sum(key in starts for key in keys) + len(words & parts)
-        return 2 * found + sum(time_role(text) is not None for text in texts)
+        times = sum(time_role(text) is not None for text in texts)
+        # Failing those, a row of words lets the error list the headings.
+        return 4 * found + 2 * times + (len(words) > 1 and not any(map(is_number, texts)))
 
     wanted = listing(map(repr, options.columns or ())) or "time, load or a unit"
     return Header(count, wanted + ", or that columns= maps" * (not keys), 1, _is_data)
@@ -190,7 +192,11 @@ def _add_mapped(
 
 
 def _is_figure(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and 0.0 < abs(value) < math.inf
+    return (
+        isinstance(value, Real)
+        and not isinstance(value, bool)
+        and 0.0 < abs(float(value)) < math.inf
+    )
 
 
 def _profile(
@@ -217,11 +223,10 @@ def _add_unnamed(found: Columns, unnamed: list[int], taken: set[int], source: So
     lacking = not found.times.keys() & {"time", "date", "end", "month"}
     first = [0] * (not source.heading(0) or (lacking and source.options.columns is not None))
     for position in sorted({*unnamed, *first} - used):
-        cells = as_intervals(source.cells(position)[:50])
-        # Row numbers are whole, and so they are told from a spreadsheet's dates.
-        text = from_serial(cells[0]) if position in unnamed and cells[0] != "0" else cells[0]
+        cells = source.cells(position)[:50]
+        text = from_serial(cells[0]) if position in unnamed else cells[0]
         role = "time" if ":" in text else "date"
-        if role == "time" and "time" in found.times and text.endswith(" 00:00:00"):
+        if "time" in found.times and text.endswith(" 00:00:00"):
             role = "date"
         if is_stamp(text) and role not in found.times:
             found.times[role] = position

@@ -10,7 +10,7 @@ import pandas as pd
 from pyflex._types import Floats
 from pyflex.errors import listing
 from pyflex.network import Network
-from pyflex.readers.profiles.arguments import Series, series_of
+from pyflex.readers.profiles.arguments import LOADS, Series, series_of
 from pyflex.readers.profiles.source import Source
 from pyflex.readers.profiles.values import Sizes
 from pyflex.readers.profiles.zones import HOUR
@@ -31,6 +31,7 @@ def outlasting(net: Network, new: Series, sizes: Sizes) -> Series:
         return {}
     buses = net.loads["bus"].to_dict()
     replaced = {target[:2] for target in new if target.quantity != "mvar"}
+    devices = {element for kind, element in replaced if kind in ("unit", "generator")}
     for target in new:
         bus = target._replace(kind="bus", element=buses.get(target.element))
         if target.kind == "load" and np.isclose(sizes.of(target), sizes.of(bus)):
@@ -40,6 +41,7 @@ def outlasting(net: Network, new: Series, sizes: Sizes) -> Series:
         for target, values in series_of(net.profiles, net).items()
         if target not in new
         and target[:2] not in replaced
+        and (target.kind in LOADS or target.element not in devices)
         and not (target.kind == "load" and ("bus", buses[target.element]) in replaced)
     }
 
@@ -108,7 +110,7 @@ def combined(source: Source, net: Network, old: Series, new: Periods) -> Periods
     def mean(values: Floats) -> Floats:
         sums = np.append(0.0, np.cumsum(values * np.diff(edges)))
         means = (np.interp(begins + hours, edges, sums) - np.interp(begins, edges, sums)) / hours
-        return np.where(within, values[first], means.clip(values.min(), values.max()))
+        return np.asarray(np.where(within, values[first], means.clip(values.min(), values.max())))
 
     return Periods(
         {target: values[kept] for target, values in old.items()}

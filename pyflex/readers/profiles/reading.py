@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from pyflex._types import Floats, Ints
 from pyflex.errors import ArgumentError, NetworkError
@@ -19,9 +20,11 @@ from pyflex.readers.profiles.arguments import LOADS, arguments_of
 from pyflex.readers.profiles.columns import Columns, Profile, header, read_columns
 from pyflex.readers.profiles.combining import Periods
 from pyflex.readers.profiles.headings import Elements, Target
+from pyflex.readers.profiles.lengths import with_lengths
 from pyflex.readers.profiles.source import Options, Source
 from pyflex.readers.profiles.stamps import find_stamps
-from pyflex.readers.profiles.timeline import USUAL_YEAR, Timeline
+from pyflex.readers.profiles.timeline import with_starts
+from pyflex.readers.profiles.years import USUAL_YEAR
 from pyflex.readers.profiles.zones import HOUR
 from pyflex.readers.tables import DecimalMark, Dialect, table_source
 from pyflex.readers.tables.numbers import Notation
@@ -130,19 +133,15 @@ def _periods(
             read[_reading(each)] = values.numbers(source, each, notation)
 
     hours = _stated_hours(source, roles, notation)
-    places, starts, clock = np.arange(len(table.body)), None, None
+    places, starts = np.arange(len(table.body)), None
     energy = [each for each in profiles if _is_energy(each)]
     if stamps := find_stamps(source, roles, dialect.dayfirst):
-        line = Timeline(
-            source,
-            stamps,
-            dialect.timezone,
-            blank=np.isnan(list(read.values())).all(axis=0),
-            hours=hours,
-            year=(source.options.add and combining.year_of(net)) or USUAL_YEAR,
-            strict=bool(energy),
-        )
-        places, starts, hours = line.rows, line.starts, line.hours
+        timed = stamps.rows.assign(blank=np.isnan(list(read.values())).all(axis=0))
+        if hours is not None:
+            timed["length"] = pd.to_timedelta(hours, unit="h").round("s")
+        year = (source.options.add and combining.year_of(net)) or USUAL_YEAR
+        timed = with_starts(source, stamps._replace(rows=timed), dialect.timezone, year)
+        places, starts, hours = with_lengths(source, timed, stamps.position, strict=bool(energy))
     if hours is None:
         own = net.periods["hours"].to_numpy()
         alike = source.options.add and len(own) == len(places)
@@ -159,11 +158,11 @@ def _periods(
         own = read[_reading(each)][kept] / (hours if _is_energy(each) else 1.0)
         own = values.interpolated(own, hours, each.target)
         series[each.target] = values.as_profile(source, each, own, places, sizes)
-    if starts is not None:
-        starts = starts[kept]
-        if not line.dated:
-            starts, clock = None, (starts[0] - NO_DATE) / HOUR
-    return Periods(series, hours, starts, clock), places
+    if stamps is None or starts is None:
+        return Periods(series, hours), places
+    if stamps.dated:
+        return Periods(series, hours, starts[kept]), places
+    return Periods(series, hours, clock=(starts[kept][0] - NO_DATE) / HOUR), places
 
 
 def _reading(profile: Profile) -> tuple[Any, ...]:

@@ -13,7 +13,7 @@ from pyflex._types import Ints
 from pyflex.readers.files import excerpt
 from pyflex.readers.profiles.source import Source
 from pyflex.readers.tables.dates import MONTHS, as_intervals, from_serial, split_interval
-from pyflex.readers.tables.times import DAY, read_stamps
+from pyflex.readers.tables.times import DAY, NO_DATE, read_stamps
 
 _COUNTERS = ("settlement period", "period", "hour ending", "hour")
 _MONTH_NAMES = {number: name for name, number in MONTHS.items()}
@@ -26,8 +26,14 @@ class Stamps(NamedTuple):
     rows: pd.DataFrame
     position: int  # of the column to blame
     ending: bool | None  # whether a stamp is its period's end, if the user or a heading says
+    intervals: bool = False  # the file gives both ends of each period
+    minutes: bool = False  # they have a column of their own
     numbered: bool = False
-    british: bool = False
+    british: bool = False  # they are half-hourly settlement periods
+
+    @property
+    def dated(self) -> bool:
+        return bool(self.rows["day"].iloc[0] != NO_DATE)
 
 
 def _whole_numbers(source: Source, position: int) -> Ints:
@@ -59,10 +65,11 @@ def find_stamps(source: Source, roles: dict[str, int], dayfirst: bool | None) ->
         _require_counting(source, roles, counter)
         return None
     numbers = None
-    if counter and days and "time" not in roles and ":" not in starts[0]:
-        if counter == "settlement period" or "month" in roles or len(set(days)) < len(days):
-            position = roles[counter]
-            numbers = _whole_numbers(source, position)
+    # With a row for each day, a number beside the date only counts the rows.
+    within_day = counter == "settlement period" or "month" in roles or len(set(days)) < len(days)
+    if counter and within_day and "time" not in roles and ":" not in starts[0]:
+        position = roles[counter]
+        numbers = _whole_numbers(source, position)
     if numbers is not None and counter in ("hour", "hour ending"):
         ending = _hours_end(source, roles, numbers, ending)
         steps = np.diff(numbers)[np.array(days[1:]) == np.array(days[:-1])]
@@ -80,7 +87,7 @@ def find_stamps(source: Source, roles: dict[str, int], dayfirst: bool | None) ->
         DAY if numbers is None else 2 * DAY,
     )
     if numbers is None:
-        return Stamps(rows, position, ending)
+        return Stamps(rows, position, ending, all(ends), "minute" in roles)
     numbers = numbers - min(numbers.min(), 1)
     step = DAY / 24 if counter in ("hour", "hour ending") else _step(source, roles, rows, numbers)
     if (late := numbers > (DAY + DAY / 24) / step - 1).any():
@@ -95,8 +102,8 @@ def _texts(source: Source, roles: dict[str, int], role: str) -> list[str]:
     if role not in roles:
         return []
     cells = source.cells(roles[role])
-    texts = list(map(from_serial, cells))
-    # A column such as 0, 0.5, 1 counts something else than days.
+    texts = [from_serial(text, clock="date" in roles and "date" not in role) for text in cells]
+    # A column such as 0, 0.5, 1 counts something other than days.
     if any(text == cell and ":" not in text for text, cell in zip(texts, cells, strict=True)):
         return cells
     if role.endswith("date") and all(text.endswith(" 00:00:00") for text in texts):
@@ -155,14 +162,14 @@ def _step(source: Source, roles: dict[str, int], rows: pd.DataFrame, numbers: In
     highest = pd.Series(numbers + 1).groupby(rows["day"].to_numpy()).max()
     # Each day but the last runs to its end, which the clocks may move by an hour.
     most, whole = highest.iloc[:-1].max() if len(highest) > 1 else highest.iloc[0], len(highest) > 1
+    settled = "settlement period" in roles
     for count in (24, 48, 96, 144, 288, 1440):
-        if abs(most - count) <= count // 24 and (whole or count > 24 or most == 24):
-            if "settlement period" not in roles or count > 24:
-                return DAY / count
-    if whole and 1440 % most == 0 and "settlement period" not in roles:
+        if abs(most - count) <= count // 24 and (count > 24 or (whole and not settled)):
+            return DAY / count
+    if not settled and (most == 24 or (whole and 1440 % most == 0)):
         return DAY / most
     step = DAY / (48 if most <= 50 else 96)
-    if "settlement period" not in roles:
+    if not settled:
         source.note(
             f"its numbered periods are taken to last {step.seconds // 60} minutes. A column hours "
             "gives another length."

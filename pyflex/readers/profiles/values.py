@@ -122,6 +122,9 @@ def as_profile(
     heading = source.heading(position)
     as_power = f"say so, as in columns={{{heading!r}: '{name} (kW)'}}"
     as_shape = f"columns={{{heading!r}: {{'to': {name!r}, 'base': 'peak'}}}}"
+    if source.options.columns is None:  # a mapping would leave the other columns out
+        as_power = f"say so in its heading, as in '{name} (kW)'"
+        as_shape += ", and list the other profiles there too"
 
     def doubt(kind: str, cause: str, at: int = k) -> None:
         source.warn(cause, int(rows[at]) if rows[at] >= 0 else None, position, kind)
@@ -152,8 +155,8 @@ def as_profile(
     if odd:
         doubt(
             "power",
-            f"its peak is {peak:g} {unit}, where {target} has {abs(size.real):g} MW in the network. "
-            f"Check the unit of measure. If only its shape counts, use {as_shape}.",
+            f"its peak is {peak:g} {unit}, where {target} has {abs(size.real):g} MW in the "
+            f"network. Check the unit of measure. If only its shape counts, use {as_shape}.",
         )
     return values
 

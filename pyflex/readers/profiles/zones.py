@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import itertools
 import re
 import zoneinfo
 
@@ -13,7 +14,6 @@ from pyflex.errors import ReadError, suggestion
 from pyflex.readers.files import excerpt
 from pyflex.readers.profiles.source import Source
 from pyflex.readers.tables.dates import is_compact
-from pyflex.readers.tables.numbers import is_number
 from pyflex.readers.tables.times import Blame
 
 HOUR = pd.Timedelta(hours=1)
@@ -21,6 +21,7 @@ NAME_ZONE = "name the time zone, as in timezone='Europe/Berlin'"
 
 _FIXED = re.compile(r"UTC ?([-+])(1[0-4]|0?\d)(?::([0-5]\d))?")
 _NAMED = {"cet": "Europe/Brussels", "eet": "Europe/Athens", "wet": "Europe/Lisbon"}
+_SUMMER = ("cest", "eest", "west")
 
 
 def named_zone(name: object) -> datetime.tzinfo:
@@ -34,7 +35,9 @@ def named_zone(name: object) -> datetime.tzinfo:
     return zoneinfo.ZoneInfo(name)
 
 
-def stated_zone(source: Source, position: int) -> datetime.tzinfo | None:
+def stated_zone(
+    source: Source, position: int, said: datetime.tzinfo | None
+) -> datetime.tzinfo | None:
     """The zone that the file names for a column of times, in its heading or above the table."""
     heading, title = source.heading(position), source.table.title
     if fixed := _FIXED.search(heading):
@@ -44,11 +47,13 @@ def stated_zone(source: Source, position: int) -> datetime.tzinfo | None:
     if "utc" in words or (heading and re.search(rf"\b{re.escape(heading)} in UTC\b", above)):
         return datetime.UTC
     if named := [_NAMED[word] for word in words if word in _NAMED]:
-        return zoneinfo.ZoneInfo(named[0])
-    for names, values in zip(title, title[1:], strict=False):
+        # "CET" alone may or may not have summer time, so the user can say.
+        summer = any(word in _SUMMER for word in words)
+        return zoneinfo.ZoneInfo(named[0]) if summer or said is None else said
+    for names, values in itertools.pairwise(title):
         if "Time Zone" in names.cells:
             hours = values.cell(names.cells.index("Time Zone"))
-            if re.fullmatch(r"[-+]?(1[0-4]|\d)(\.\d\d?)?", hours) and is_number(hours):
+            if re.fullmatch(r"[-+]?(1[0-4]|\d)(\.\d\d?)?", hours):
                 return datetime.timezone(datetime.timedelta(hours=float(hours)))
     if is_compact(first := source.table.body[0].cell(position)) and ":" in first:
         source.note(f"times written like {first} are taken to be in UTC, as PVGIS writes them.")

@@ -92,9 +92,9 @@ def is_compact(text: str) -> bool:
     return bool(_COMPACT.fullmatch(text))
 
 
-def from_serial(text: str) -> str:
-    """A spreadsheet's count of days as a date and time, and its part of a day as a time."""
-    if not _SERIAL.fullmatch(text):
+def from_serial(text: str, *, clock: bool = False) -> str:
+    """A spreadsheet's count of days as a date and time. With `clock`, also a part of a day."""
+    if not _SERIAL.fullmatch(text) or (text.startswith("0") and not clock):
         return text
     days = float(text.replace(",", "."))
     # A CSV file holds only the decimals that the sheet showed.

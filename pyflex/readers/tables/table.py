@@ -98,8 +98,12 @@ def unheaded(table: Table) -> list[int]:
     found = []
     for position, _ in enumerate(itertools.takewhile(operator.not_, table.header.cells)):
         cells = [row.cell(position) for row in table.body]
-        counted = [int(whole[1]) for text in cells if (whole := _WHOLE_NUMBER.fullmatch(text))]
-        if any(cells) and len(set(counted)) < len(cells):
+        counted = {int(whole[1]) for text in cells if (whole := _WHOLE_NUMBER.fullmatch(text))}
+        # The rows may have been sorted, or be some of a longer table.
+        numbering = len(counted) == len(cells) and (
+            max(counted) < 10 * len(cells) or max(counted) - min(counted) < len(cells)
+        )
+        if any(cells) and not numbering:
             found.append(position)
     return found
 
