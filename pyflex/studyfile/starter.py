@@ -93,7 +93,7 @@ def _for_network(
                 notes.append("The generators have no output to give up, so they stay as they are.")
     if not any(unit_spans(net)):
         unit = _example_unit(net)
-        net, values["units"], files["units.csv"] = net.add(unit), "", _unit_table(unit)
+        net, values["units"], files["units.csv"] = net.add(unit), "", _unit_table(unit, net)
         notes.append(f"units.csv holds an example at bus {unit.bus}. Put your own units there.")
     spans = unit_spans(net)
     if all(spans):
@@ -125,10 +125,10 @@ def _example_unit(net: Network) -> Unit:
     return Unit("example", bus, (-size, size), (-size, size))
 
 
-def _unit_table(unit: Unit) -> bytes:
+def _unit_table(unit: Unit, net: Network) -> bytes:
     rows: list[list[object]] = [
         ["name", "bus", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "p_cost", "q_cost"],
-        [unit.name, unit.bus, *unit.p_mw, *unit.q_mvar, 100, 10],
+        [unit.name, net._names.finder.spelt(unit.bus), *unit.p_mw, *unit.q_mvar, 100, 10],
     ]
     csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
     return f"# Put your own units in place of this one.\n{text.getvalue()}".encode()

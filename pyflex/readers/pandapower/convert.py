@@ -10,6 +10,7 @@ import numpy as np
 
 from pyflex.errors import NetworkError, ReadError, SolverError, listing, suggestion
 from pyflex.network import Network
+from pyflex.network.loads import named_loads
 from pyflex.readers.pandapower import branches, injections, simbench, supply, unused
 from pyflex.readers.pandapower.controllers import note_controllers
 from pyflex.readers.pandapower.draft import Draft
@@ -66,6 +67,14 @@ def _convert(source: Source, choices: Choices) -> Network:
         [{"label": label} | row for label, row in draft.branches.items()],
         [{"name": name} | row for name, row in draft.generators.items()],
         devices=draft.devices,
+        loads=named_loads(
+            (
+                (load.name, bus, injections.present_power(load))
+                for bus, loads in added.loads.items()
+                for load in loads
+            ),
+            draft.buses,
+        ),
         name=source.name,
         notes=notes,
         switches=[{"name": name} | row for name, row in draft.switches.items()],
