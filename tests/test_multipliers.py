@@ -8,7 +8,7 @@ import pytest
 import pyflex
 from pyflex import CapacitorBank, TapChanger, Unit
 from tests.cases import quick_and_slow, random_points, ring, study, two_buses
-from tests.random_networks import random_network
+from tests.random_networks import crowded_network, random_network
 from tests.routes import on_ipopt
 
 
@@ -103,12 +103,26 @@ def fine(net, **options):
             lambda: study("feeder33"),
             lambda: study("feeder33").with_limits(current_a={(1, 2): 250}),
             lambda: random_network(3),
+            lambda: crowded_network(1),
         ],
     ),
 )
 def test_area_gains(make):
     found = assert_gains_are_slopes(make(), fine)
     assert found.stretches["length_mva"].sum() == pytest.approx(found.area.polygon.length, 1e-4)
+
+
+@pytest.mark.parametrize("count", [1, 30], ids=["one unit", "the step for many units"])
+def test_gains_of_a_circle_cut_by_a_cone_and_a_box(count):
+    """Between the angles -b and a, a sector has the area (a + b) S² / 2. Q is cut at S / 2."""
+    size = 1.0 / count
+    shape = {"s_mva": size, "min_power_factor": np.cos(np.pi / 4)}
+    units = [Unit(f"u{k}", 2, (0, 9), (-9, size / 2), **shape) for k in range(count)]
+    found = pyflex.binding_limits(fine(two_buses(*units, z=1e-7j)))
+    gains = found.limits.groupby("limit")["gain_mva2"].sum() / count
+    arc, cut, edges = np.pi / 4 + np.pi / 6, np.sqrt(0.75) - 0.5, np.sqrt(0.5) + 0.5
+    expected = {"s_max": arc, "q_max": cut, "power_factor": edges}
+    assert gains[gains > 0.01].to_dict() == pytest.approx(expected, rel=0.01)
 
 
 def test_gains_of_secure_and_preventive_areas():

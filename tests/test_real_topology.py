@@ -113,7 +113,8 @@ def test_a_general_solver_keeps_the_loop_too(route):
 def test_a_branch_without_a_switch_among_others():
     grid = station()
     grid.switch = grid.switch[(grid.switch["et"] != "l") | grid.switch["element"].isin([1, 3])]
-    assert listed(net := with_plant(grid)) == {"base", "open b, close tie"}
+    net = with_plant(grid)
+    assert listed(net) == {"base", "open b, close tie"}
     fixed = pyflex.hosting_capacity(net, switches=[])
     assert pyflex.hosting_capacity(net).total_mw == pytest.approx(fixed.total_mw)
 

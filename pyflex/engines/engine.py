@@ -118,7 +118,7 @@ class Engine:
         """Unchecked solutions from the tracker, each with the price of every binding limit."""
         from pyflex.engines.tracker.multipliers import limit_prices
 
-        return limit_prices(self._bare_tracker(problem), batch)
+        return limit_prices(self._bare_tracker(problem, self.separates(problem)), batch)
 
     def _tracker(self, problem: Problem) -> Model:
         from pyflex.engines.tracker.stepping import SteppingModel
@@ -130,7 +130,7 @@ class Engine:
 
         return self._once("tracker", problem, build)
 
-    def _bare_tracker(self, problem: Problem, separable: bool = False) -> TrackerModel:
+    def _bare_tracker(self, problem: Problem, separable: bool) -> TrackerModel:
         from pyflex.engines.tracker.model import TrackerModel
 
         return TrackerModel(

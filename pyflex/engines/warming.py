@@ -27,5 +27,5 @@ def compile_all() -> str | None:
     for snapshots in ((few,), (two_buses(MANY_UNITS + 1),), (few, few)):
         imported = total(quantity("interface_p", snapshot=k) for k in range(len(snapshots)))
         Engine(Settings()).solve(Problem(snapshots, imported), Batch(1, {}))
-    folders = [each.stats.cache_path for each in (track, probe)]  # type: ignore[attr-defined]
+    folders = [each.stats.cache_path for each in (track, probe)]  # type: ignore[union-attr]
     return folders[0] if all(folders) else None

@@ -82,21 +82,13 @@ class UnitArrays(NamedTuple):
             slope = self.max_q_per_p[k]
             most[1, k] = min(most[1, k], slope * most_p[k]) if slope else 0.0
         lower, upper = np.clip(self.lower, -most, most), np.clip(self.upper, -most, most)
-        for k in np.flatnonzero(self.q_per_p).tolist():
-            low, high = max(self.line_ends(k, -1).values()), min(self.line_ends(k, 1).values())
+        for k in np.flatnonzero(self.q_per_p):
+            by_q = np.sort([self.lower[1, k], self.upper[1, k]] / self.q_per_p[k])
+            rated = self.s_max[k] / math.hypot(1.0, self.q_per_p[k])
+            low, high = max(lower[0, k], by_q[0], -rated), min(upper[0, k], by_q[1], rated)
             ends = np.outer([1.0, self.q_per_p[k]], [low, high])
             lower[:, k], upper[:, k] = ends.min(axis=1), ends.max(axis=1)
         return lower, upper
-
-    def line_ends(self, k: int, side: int) -> dict[str, float]:
-        """For a unit with `q_per_p`, the lowest (-1) or highest (1) P that each limit allows."""
-        ratio, limits = self.q_per_p[k], {-1: ("min", self.lower), 1: ("max", self.upper)}
-        (p_name, p), (q_name, q) = limits[side], limits[side if ratio > 0.0 else -side]
-        return {
-            f"p_{p_name}": p[0, k],
-            f"q_{q_name}": q[1, k] / ratio,
-            "s_max": side * self.s_max[k] / math.hypot(1.0, ratio),
-        }
 
     @property
     def set_power(self) -> Complexes:

@@ -11,9 +11,8 @@ import scipy
 from pyflex._types import Floats, Ints
 from pyflex.errors import EngineError
 
-_ERROR = (
-    highspy.HighsStatus.kError
-)  # a warning is only about dropped entries, or shows in the status
+# A warning is only about dropped entries, or shows in the model's status.
+_ERROR = highspy.HighsStatus.kError
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,

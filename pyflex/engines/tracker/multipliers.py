@@ -8,15 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyflex._types import Floats
+from pyflex._types import Bools, Complexes, Floats
 from pyflex.engines.problem import Batch, Solutions
 from pyflex.engines.tracker.jit import Records
-from pyflex.engines.tracker.layout import BANDS
+from pyflex.engines.tracker.layout import BANDS, MAGNITUDE
 from pyflex.engines.tracker.model import TrackerModel
 from pyflex.engines.tracker.network import TrackedNetwork
 from pyflex.network.arrays import UnitArrays
 
-_NOISE = 1e-5
+_NOISE, _AT_BOUND = 1e-5, 1e-7
+# The first four hold a unit to a line, and cannot be eased.
+_UNIT_LIMITS = (*[""] * 4, "p_min", "p_max", "q_min", "q_max", "s_max", *["power_factor"] * 2)
 
 
 class Limit(NamedTuple):
@@ -34,71 +36,92 @@ def limit_prices(model: TrackerModel, batch: Batch) -> tuple[Solutions, list[dic
     The objective must leave out the cost, whose kinks hold controls as their bounds do.
     """
     (goals, run), network = model.run(batch), model.network
-    found, prices = model.solutions(goals, run), []
-    for row, worth in enumerate(goals.worth * network.circuit.scale):
-        own: dict[Limit, float] = {}
-        if found.solved[row]:
-            watched = run.watch[row, BANDS : run.outcomes["rows"][row]]
-            for limit, price in (*_rows(network, watched), *_bounds(network, run.slopes[row])):
-                own[limit] = own.get(limit, 0.0) + price * worth
-        prices.append(own)
+    found = model.solutions(goals, run)
+    prices: list[dict[Limit, float]] = [{} for _ in goals.worth]
+    for row in np.flatnonzero(found.solved):
+        watched = run.watch[row, BANDS : run.outcomes["rows"][row]]
+        x, slopes, own = run.x[row], run.slopes[row], prices[row]
+        for limit, price in (
+            *_network_limits(network, watched),
+            *_unit_limits(network, x, _pulls(network, x, slopes, watched)),
+            *_device_limits(network, x, slopes),
+        ):
+            own[limit] = own.get(limit, 0.0) + price * goals.worth[row] * network.circuit.scale
     return found, prices
 
 
-def _rows(network: TrackedNetwork, watched: Records) -> Iterator[tuple[Limit, float]]:
+def _network_limits(network: TrackedNetwork, watched: Records) -> Iterator[tuple[Limit, float]]:
     firsts = {"bus": network.stack.first_bus, "branch": network.stack.first_branch}
-    for row in watched:
+    for row in watched[np.abs(watched["price"]) > _NOISE]:
         label = network.labels[row["limit"]]
-        if label.element and abs(row["price"]) > _NOISE:
-            first = firsts.get(label.element, np.zeros(1, dtype=np.int64))
+        if (first := firsts.get(label.element)) is not None:
             snapshot = int(np.searchsorted(first, label.place, "right")) - 1
             name = label.upper if row["price"] > 0.0 else label.lower
             place = int(label.place - first[snapshot])
             yield Limit(snapshot, label.element, place, name), abs(row["price"]) / label.size
 
 
-def _bounds(network: TrackedNetwork, slopes: Floats) -> Iterator[tuple[Limit, float]]:
-    unit, controls = network.stack.snapshots[0].arrays.unit, network.grid.controls
-    box, scale = unit.box(), network.circuit.scale
-    for j in np.flatnonzero((np.abs(slopes) > _NOISE) & (controls["lower"] < controls["upper"])):
-        (place, axis), side, price = divmod(int(j), 2), int(slopes[j] > 0.0), abs(slopes[j])
-        if place < network.units and unit.q_per_p[place]:
-            yield _at_line_end(unit, place, axis, 2 * side - 1, price / scale)
-        elif place < network.units:
-            name = f"{'pq'[axis]}_{('min', 'max')[side]}"
-            # The tracker's bound may be tighter than the stated one, and stand for another limit.
-            if box[side][axis, place] != (unit.lower, unit.upper)[side][axis, place]:
-                rated = abs(box[side][axis, place]) == unit.s_max[place]
-                if not rated:
-                    yield from _at_cone_tip(network, place, price / scale)
-                    continue
-                name = "s_max"
-            yield Limit(0, "unit", place, name), price / scale
-        elif j >= network.stepped.start:
-            group = j - network.stepped.start
-            device = Limit(
-                0, "device", int(network.stack.leaders[group]), ("lowest", "highest")[side]
-            )
-            yield device, price * network.sizes[group]
+def _pulls(network: TrackedNetwork, x: Complexes, slopes: Floats, watched: Records) -> Complexes:
+    """How the objective pulls on each unit, against its bounds and its own rows together."""
+    pulls, grid = slopes.view(complex)[: network.units].copy(), network.grid
+    for row in watched[grid.limits["local"][watched["limit"]]]:
+        limit = grid.limits[row["limit"]]
+        index, factor = grid.terms[limit["first"]][["index", "factor"]]
+        if 0 <= (place := index - network.circuit.size) < network.units:
+            outward = np.sign(x[index]) if limit["kind"] == MAGNITUDE else factor.conjugate()
+            pulls[place] += row["price"] * outward
+    return pulls
 
 
-def _at_line_end(
-    unit: UnitArrays, place: int, axis: int, side: int, price: float
-) -> tuple[Limit, float]:
-    """With `q_per_p`, a bound on P and one on Q both stand for the limit that ends the line."""
-    ratio = unit.q_per_p[place]
-    side = -side if axis == 1 and ratio < 0.0 else side
-    ends = unit.line_ends(place, side)
-    name = min(ends, key=lambda limit: side * ends[limit])
-    per_mw = {"p": 1.0, "q": abs(ratio), "s": math.hypot(1.0, ratio)}
-    return Limit(0, "unit", place, name), price * per_mw["pq"[axis]] / per_mw[name[0]]
-
-
-def _at_cone_tip(
-    network: TrackedNetwork, place: int, price: float
+def _unit_limits(
+    network: TrackedNetwork, x: Complexes, pulls: Complexes
 ) -> Iterator[tuple[Limit, float]]:
-    """The most Q that a power factor allows rises with that factor, and with the most P."""
-    unit = network.stack.snapshots[0].arrays.unit
-    yield Limit(0, "unit", place, "power_factor"), price
-    name = "p_max" if unit.upper[0, place] > 0.0 else "p_min"
-    yield Limit(0, "unit", place, name), price * unit.max_q_per_p[place]
+    """In the plane, a pull is borne by the nearest binding limit on either side of it."""
+    scale, units = network.circuit.scale, np.arange(network.units)
+    power = x[network.circuit.size :][units] * scale
+    normals, binds = _normals(network.stack.snapshots[0].arrays.unit, power, _AT_BOUND * scale)
+    turns = np.where(binds, np.angle(normals * pulls.conj()), np.nan)
+    sides = [np.nan_to_num(way * turns % math.tau, nan=np.inf).argmin(axis=0) for way in (1, -1)]
+    left, right = (normals[side, units] for side in sides)
+    spread = (right.conj() * left).imag
+    for side, own, other, way in ((sides[0], left, right, 1), (sides[1], right, left, -1)):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shared = way * (other.conj() * pulls).imag / spread
+            alone = (own.conj() * pulls).real / np.abs(own) ** 2
+        # A single limit is the nearest on both sides, and counts once.
+        price = np.where(spread > 1e-9, shared, alone * ((sides[0] != sides[1]) | (way == 1)))
+        for place in np.flatnonzero(binds[side, units] & (price > _NOISE)).tolist():
+            if name := _UNIT_LIMITS[side[place]]:
+                yield Limit(0, "unit", place, name), price[place] / scale
+
+
+def _normals(unit: UnitArrays, power: Complexes, tolerance: float) -> tuple[Complexes, Bools]:
+    """The gradient of each of `_UNIT_LIMITS` for each unit, and whether that limit binds."""
+    lower, upper = unit.box()
+    cone = (unit.max_q_per_p > 0.0) & np.isfinite(unit.max_q_per_p)
+    slope = np.where(cone, unit.max_q_per_p, 0.0) * np.where(unit.upper[0] > 0.0, 1.0, -1.0)
+    ones, across = np.ones(len(power)), 1j - unit.q_per_p
+    normals = np.array([ones, -ones, across, -across, -ones, ones, -1j * ones, 1j * ones])
+    normals = np.vstack([normals, np.sign(power), 1j - slope, -1j - slope])
+    stated = [-unit.lower[0], unit.upper[0], -unit.lower[1], unit.upper[1], unit.s_max]
+    bounds = np.array([*stated, *[np.where(cone, 0.0, np.inf)] * 2])
+    named = (normals[4:].conj() * power).real > bounds - tolerance
+    fixed_p, fixed_q = lower[0] == upper[0], (lower[1] == upper[1]) | (unit.q_per_p != 0.0)
+    named[:2] &= ~fixed_p
+    named[2:4] &= lower[1] < upper[1]
+    # A unit that moves along a line has one limit at each end.
+    named &= (named.cumsum(axis=0) == 1) | ~(fixed_p | fixed_q)
+    return normals, np.vstack([fixed_p, fixed_p, fixed_q, fixed_q, named])
+
+
+def _device_limits(
+    network: TrackedNetwork, x: Complexes, slopes: Floats
+) -> Iterator[tuple[Limit, float]]:
+    controls, positions = network.grid.controls[network.stepped], network.positions(x[None])[0]
+    for group, slope in enumerate(slopes[network.stepped]):
+        control, size = controls[group], network.sizes[group]
+        end = control["upper" if slope > 0.0 else "lower"]
+        held = abs(positions[group] * size - end) < _AT_BOUND
+        if held and abs(slope) > _NOISE and control["lower"] < control["upper"]:
+            name = "highest" if slope > 0.0 else "lowest"
+            yield Limit(0, "device", int(network.stack.leaders[group]), name), abs(slope) * size
