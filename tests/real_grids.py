@@ -104,8 +104,10 @@ def _inputs(name, kind):
     return tables
 
 
-def _required(kind, path):
+def _required(name, kind, path):
     """Points that the network can reach, and the step that `pyflex init` would write."""
+    if (name, kind) == ("hv", "security"):  # all of its 392 outages take hours
+        return {"branches": pyflex.read_study(path).network.own_branches.index[::20].tolist()}
     if kind == "compare_methods":  # by default, SCIP may take a minute for each of 60 points
         return {"points": 3, "time_limit_s": 2}
     if kind not in ("sweep", "dispatch", "setpoint_distance", "schedule"):
@@ -129,7 +131,7 @@ def write_study(folder, name, kind):
     (folder / "grid.json").write_text(_saved(name))
     path, inputs = folder / "study.toml", _inputs(name, kind)
     path.write_text(_toml(inputs | {"study": {"kind": "area"}}))
-    path.write_text(_toml(inputs | {"study": {"kind": kind} | _required(kind, path)}))
+    path.write_text(_toml(inputs | {"study": {"kind": kind} | _required(name, kind, path)}))
     return path
 
 

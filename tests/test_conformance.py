@@ -452,3 +452,11 @@ class TestStudies:
         tight = conic.boundary["status"] == "optimal"
         assert 0 < tight.sum() < len(tight)
         assert ((conic.boundary["cone_residual"] < 1e-3) == tight).all()
+
+
+@on_ipopt
+def test_a_small_unit_keeps_to_its_circle(route):
+    """A solver's tolerance on the squared rating would take it far outside."""
+    net = two_buses(pyflex.Unit("pv", 2, (0, 0.01), s_mva=0.01), z=1e-5j, load=45 + 0j)
+    found = pyflex.dispatch(net, 44.9, -0.1, **route)
+    assert math.hypot(*found.units.loc["pv", ["p_mw", "q_mvar"]]) == pytest.approx(0.01, rel=1e-3)

@@ -280,3 +280,25 @@ def test_notes_name_no_internal_bus():
     assert "Buses out of service, left out with their branches: 4, 7." in net.notes
     assert "Buses that no external grid supplies, left out with their branches: 6." in net.notes
     assert "max_loading_percent: line 0, line 1, line 2, main." in notes(net)
+
+
+@pytest.mark.filterwarnings("ignore::pyflex.PyflexWarning")
+def test_notes_describe_the_network_as_it_is_solved(run, tmp_path, capsys):
+    grid = substation()
+    grid.bus = grid.bus.drop(columns=["min_vm_pu", "max_vm_pu"])
+    control.DiscreteTapControl(grid, 0, 0.99, 1.02)
+    pp.to_json(grid, str(tmp_path / "grid.json"))
+    head = '[network]\nsource = "grid.json"\nflexible_generators = true\n[study]\nkind = "area"\n'
+    settled = "[limits]\nv_pu = [0.9, 1.1]\n[units]\np_cost = 5\n"
+    for rest, lacking in (("", True), (settled, False)):
+        (tmp_path / "s.toml").write_text(head + rest)
+        assert run("check s.toml --json") == 0
+        figures = json.loads(capsys.readouterr().out)
+        assert (figures["buses"], figures["branches"]) == (8, 9)
+        notes = " ".join(figures["notes"])
+        assert ("voltage limits," in notes, "cost nothing" in notes) == (lacking, lacking)
+    assert run("run s.toml --report") == 0
+    page = (tmp_path / "s.html").read_text("utf-8").partition("<body")[2]
+    assert page.index("egulator") < page.index("class='lead'")
+    assert "8 buses" in page
+    assert "cost nothing" not in page

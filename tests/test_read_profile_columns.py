@@ -67,6 +67,11 @@ def test_each_element_as_pandapower_has_it(read, text, loads, generators):
     assert (flow.p_mw, flow.q_mvar) == pytest.approx(tuple(expected), abs=1e-6)
 
 
+def test_a_stored_network_still_knows_its_loads(read, net, tmp_path):
+    again = pyflex.load(pyflex.power_flow(net).save(tmp_path / "flow.h5")).network
+    assert read("Load_1,Mill (MW)\n0.5,1", again) == read("Load_1,Mill (MW)\n0.5,1")
+
+
 def test_files_add_up_as_the_columns_of_one_do(read, net):
     parts = ["Mill\n2\n0", "load (MW)\n3\n2", "Load_2 (MW)\n0.1\n0.2", "pv\n1\n0"]
     whole = read("Mill,load (MW),Load_2 (MW),pv\n2,3,0.1,1\n0,2,0.2,0")

@@ -4,10 +4,16 @@ import pytest
 
 import pyflex
 from pyflex.studyfile.kinds import STUDIES
+from tests.cases import quick_and_slow
 from tests.pandapower_cases import assert_same_flow
 from tests.real_grids import GRIDS, claims_of, grid_of, replay, write_study
 
-QUICK = set()
+QUICK = {
+    *(("lv", kind) for kind in ("power_flow", "sweep", "schedule")),
+    ("cigre_mv", "hosting_capacity"),
+    ("cigre_lv", "capability_area"),
+    ("mv", "dispatch"),
+}
 
 
 def cells():
@@ -36,3 +42,18 @@ def test_a_study_from_file_to_report(name, kind, run, tmp_path):
     assert claims
     for claim in claims:
         replay(claim, name)
+
+
+@pytest.mark.filterwarnings("ignore::pyflex.PyflexWarning")
+@pytest.mark.parametrize(
+    "name", quick_and_slow(["oberrhein_load"], sorted(GRIDS.keys() - {"oberrhein_load"}))
+)
+def test_what_init_writes_gives_a_useful_answer(name, run, tmp_path):
+    write_study(tmp_path, name, "power_flow")
+    assert run("init mine --network grid.json") == 0
+    assert run("run mine/study.toml") == 0
+    found = pyflex.load(tmp_path / "mine" / "result.h5")
+    if found.kind == "sweep":
+        assert 100 < found.points["feasible"].sum() < 10_000
+    else:
+        assert found.polygon.length > 0.1 * GRIDS[name].size_mw

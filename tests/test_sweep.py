@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,3 +114,12 @@ def test_a_point_reached_through_losses_is_not_overpriced():
     net = pyflex.read_network("case33bw").add(units)
     flow = pyflex.power_flow(net, {"u18": (2, 0)})
     assert pyflex.sweep(net, points=[(flow.p_mw, flow.q_mvar)]).points["cost"][0] <= 36 * 1.0005
+
+
+def test_the_step_that_an_error_advises_works():
+    net = two_buses(pyflex.Unit("u", 2, (-1, 1), (-1, 1), p_cost=1))
+    for step in (1e-4, 1e-9):
+        with pytest.raises(pyflex.ArgumentError, match="too fine") as refused:
+            pyflex.sweep(net, step)
+        advised = float(re.search(r"step_mva=(\S+) suits", str(refused.value))[1])
+        assert 1000 < pyflex.sweep(net, advised).points["feasible"].sum() < 5000

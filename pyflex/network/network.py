@@ -175,7 +175,7 @@ class Network:
     def loads(self) -> pd.DataFrame:
         """By name, the `bus`, `p_mw` and `q_mvar` of the loads that had one in the network's file.
 
-        They are part of their buses' loads, and are neither compared nor stored.
+        They are part of their buses' loads, and do not count when networks are compared.
         """
         return load_table(self._loads, self._buses)
 

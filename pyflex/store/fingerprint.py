@@ -26,6 +26,7 @@ def fingerprint(value: Any) -> str:
 def _pieces(value: Any) -> Iterator[str | memoryview]:
     if isinstance(value, Network):
         value = network_parts(value) | {"notes": None, "coordinates": None}
+        del value["loads"]  # their names decide nothing, and runs of format 3 have none
     elif isinstance(value, Configuration):
         value = dataclasses.asdict(value)
     if isinstance(value, pd.DataFrame):

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from pyflex.network import CapacitorBank, Network, Storage, TapChanger, Unit
+from pyflex.network.loads import named_loads
 from pyflex.network.profiles import Profiles
 
 _DEVICE_TABLES = {"storage": Storage, "tap_changers": TapChanger, "capacitor_banks": CapacitorBank}
@@ -41,6 +42,7 @@ def network_parts(net: Network) -> dict[str, Any]:
         "profiles": None if net.profiles is None else _profile_parts(net.profiles),
         "switches": net.switches if len(net.switches) else None,
         "coordinates": net.coordinates,
+        "loads": loads if len(loads := net.loads) else None,
     }
 
 
@@ -71,6 +73,8 @@ def _profiles(parts: Mapping[str, Any]) -> Profiles:
 
 
 def network_from_parts(parts: Mapping[str, Any]) -> Network:
+    rows = () if parts.get("loads") is None else parts["loads"].itertuples()
+    loads = [(name, bus, complex(p, q)) for name, bus, p, q in rows]
     return Network(
         parts["buses"],
         parts["branches"],
@@ -85,6 +89,7 @@ def network_from_parts(parts: Mapping[str, Any]) -> Network:
         profiles=None if parts.get("profiles") is None else _profiles(parts["profiles"]),
         switches=parts.get("switches"),
         coordinates=parts.get("coordinates"),
+        loads=named_loads(loads, parts["buses"].to_dict("index")) if loads else (),
     )
 
 

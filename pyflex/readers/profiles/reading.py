@@ -51,7 +51,7 @@ def read_profiles(
     timezone: str | None = None,
     sheet: str | None = None,
 ) -> Network:
-    """`net` with the profiles of a CSV or Excel file. ``docs/tables.md`` has examples.
+    """`net` with the profiles of a CSV or Excel file. ``docs/time-series.md`` has examples.
 
     Parameters
     ----------
