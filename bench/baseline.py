@@ -5,16 +5,16 @@ import time
 import numpy as np
 
 import pyflex
+from pyflex.engines.contract.settings import Settings
 from pyflex.engines.engine import Engine
 from pyflex.engines.native.ipopt import IpoptModel
-from pyflex.engines.settings import Settings
-from pyflex.studies.boundary.support import even_directions
-from pyflex.studies.interface import Interface, farthest_batch, target_batch
+from pyflex.studies.area.boundary.support import even_directions
+from pyflex.studies.common.cases import Case, farthest_batch, target_batch
 from tests.cases import random_points
 
 
 def ipopt_seconds(net, points, *, warm=False, rounds=3):
-    problem = Interface(net, Engine(Settings())).cost_problem
+    problem = Case(net, Engine(Settings())).cost_problem
     return seconds_a_point(IpoptModel(problem, Settings(), warm=warm), points, rounds)
 
 
@@ -35,7 +35,7 @@ def seconds_a_point(model, points, rounds=3):
 
 def boundary_seconds(net, count, rounds=3):
     """The same for the farthest point in each of `count` directions, from a flat start."""
-    model = IpoptModel(Interface(net, Engine(Settings())).reach_problem, Settings(), warm=False)
+    model = IpoptModel(Case(net, Engine(Settings())).reach_problem, Settings(), warm=False)
     return _best_seconds(model, farthest_batch(even_directions(count), None), rounds)
 
 

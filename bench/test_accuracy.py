@@ -6,7 +6,7 @@ import pytest
 import pyflex
 from bench.test_sweep import step_for
 from tests.cases import study
-from tests.test_tracker import compare_with_ipopt
+from tests.engines.tracker.test_tracker import compare_with_ipopt
 
 NAMES = ["feeder33", "uk_nop_open", "uk_nop_closed", "feeder141"]
 STUDIES = pytest.mark.parametrize("name", [*NAMES, *(f"{name}_equal" for name in NAMES)])

@@ -2,10 +2,10 @@ import pytest
 
 import pyflex
 from bench.baseline import ipopt_seconds, seconds_a_point
+from pyflex.engines.contract.settings import Settings
 from pyflex.engines.engine import Engine
 from pyflex.engines.jump import runtime
-from pyflex.engines.settings import Settings
-from pyflex.studies.interface import Interface, target_batch
+from pyflex.studies.common.cases import Case, target_batch
 from tests.cases import study
 
 
@@ -17,7 +17,7 @@ def test_a_point_beside_the_native_engine(benchmark, report, warm):
 
     net, settings = study("feeder33"), Settings("jump")
     points = pyflex.sweep(net).points.query("feasible").iloc[3000:3100]
-    model = JumpModel(Interface(net, Engine(settings)).cost_problem, settings, "ipopt", warm=warm)
+    model = JumpModel(Case(net, Engine(settings)).cost_problem, settings, "ipopt", warm=warm)
     jump = benchmark.pedantic(seconds_a_point, (model, points), rounds=1)
     native = ipopt_seconds(net, points, warm=warm)
     detail = f"{1e3 * jump:.1f} ms / {1e3 * native:.1f} ms a point"

@@ -11,8 +11,8 @@ import pytest
 import pyflex
 from bench.fresh import PRINT_PEAK, python
 from pyflex.runs import runner
-from pyflex.runs.cores import available_cores
-from pyflex.store import parts
+from pyflex.store import chunk_folder
+from pyflex.system.cores import available_cores
 from tests.cases import study
 
 STORED = """
@@ -108,9 +108,9 @@ def test_the_share_of_storage(benchmark, report, tmp_path, monkeypatch):
         return call
 
     for owner, name in (
-        (parts.Parts, "put"),
-        (parts.Parts, "holds"),
-        (parts.Parts, "remove"),
+        (chunk_folder.Parts, "put"),
+        (chunk_folder.Parts, "holds"),
+        (chunk_folder.Parts, "remove"),
         (runner, "write"),
     ):
         monkeypatch.setattr(owner, name, timed(getattr(owner, name)))

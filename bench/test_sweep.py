@@ -8,7 +8,7 @@ import pytest
 import pyflex
 from bench.baseline import boundary_seconds, ipopt_seconds
 from bench.others import pgm_seconds, runopp_seconds
-from pyflex.studies.boundary.support import even_directions
+from pyflex.studies.area.boundary.support import even_directions
 from tests.cases import study
 
 POINTS = 25_000

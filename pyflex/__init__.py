@@ -12,7 +12,6 @@ from pyflex.errors import (
     SolverError,
     StoreError,
 )
-from pyflex.exports.pandapower import to_pandapower
 from pyflex.network import CapacitorBank, Configuration, Network, Storage, TapChanger, Unit
 from pyflex.readers import (
     from_pandapower,
@@ -22,47 +21,40 @@ from pyflex.readers import (
     read_profiles,
     read_units,
 )
-from pyflex.results import (
-    Area,
-    AreaSeries,
-    BindingLimits,
-    CapabilityArea,
-    DailyArea,
-    DayAhead,
-    Dispatch,
-    GuaranteedRegions,
-    MethodComparison,
-    Offer,
-    ParetoCurve,
-    PowerFlow,
-    Reconfiguration,
-    Result,
-    Schedule,
-    Security,
-    SetpointDistance,
-    SiteAnalysis,
-    StorageComparison,
-    Sweep,
-)
-from pyflex.studies.area import area
-from pyflex.studies.binding_limits import binding_limits
-from pyflex.studies.capability.area import capability_area
-from pyflex.studies.capability.comparison import compare_methods
+from pyflex.results.base import Result
+from pyflex.runs.resuming import RunStatus, load, merge, status
+from pyflex.studies.area.result import Area
+from pyflex.studies.area.series import AreaSeries
+from pyflex.studies.area.study import area
+from pyflex.studies.binding_limits.result import BindingLimits
+from pyflex.studies.binding_limits.study import binding_limits
+from pyflex.studies.capability.comparison import MethodComparison, compare_methods
 from pyflex.studies.capability.penalty import PenaltySearch
-from pyflex.studies.capability.setpoints import setpoint_distance
-from pyflex.studies.configurations import configurations
-from pyflex.studies.day.day_ahead import compare_storage, day_ahead
-from pyflex.studies.day.regions import guaranteed_regions
-from pyflex.studies.day.schedule import schedule
-from pyflex.studies.dispatch import dispatch
-from pyflex.studies.hosting.capacity import hosting_capacity, reconfigure
-from pyflex.studies.hosting.pareto import pareto_curve
-from pyflex.studies.hosting.sites import site_analysis
-from pyflex.studies.offering.offer import offer
-from pyflex.studies.power_flow import power_flow
-from pyflex.studies.resuming import RunStatus, load, merge, status
-from pyflex.studies.security import security
-from pyflex.studies.sweep import sweep
+from pyflex.studies.capability.rays import capability_area
+from pyflex.studies.capability.result import CapabilityArea
+from pyflex.studies.capability.setpoints import SetpointDistance, setpoint_distance
+from pyflex.studies.common.configurations import configurations
+from pyflex.studies.day.day_ahead.result import DailyArea, DayAhead, StorageComparison
+from pyflex.studies.day.day_ahead.study import compare_storage, day_ahead
+from pyflex.studies.day.regions.result import GuaranteedRegions
+from pyflex.studies.day.regions.study import guaranteed_regions
+from pyflex.studies.day.schedule.result import Schedule
+from pyflex.studies.day.schedule.study import schedule
+from pyflex.studies.dispatch.result import Dispatch
+from pyflex.studies.dispatch.study import dispatch
+from pyflex.studies.hosting.capacity.result import Reconfiguration
+from pyflex.studies.hosting.capacity.study import hosting_capacity, reconfigure
+from pyflex.studies.hosting.pareto import ParetoCurve, pareto_curve
+from pyflex.studies.hosting.sites.result import SiteAnalysis
+from pyflex.studies.hosting.sites.study import site_analysis
+from pyflex.studies.offer.result import Offer
+from pyflex.studies.offer.study import offer
+from pyflex.studies.power_flow.result import PowerFlow
+from pyflex.studies.power_flow.study import power_flow, to_pandapower
+from pyflex.studies.security.result import Security
+from pyflex.studies.security.study import security
+from pyflex.studies.sweep.result import Sweep
+from pyflex.studies.sweep.study import sweep
 from pyflex.studyfile import Study, read_study
 
 __all__ = [

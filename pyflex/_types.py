@@ -1,5 +1,7 @@
 """Array types used throughout the package."""
 
+import os
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,3 +9,6 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+
+FilePath = str | os.PathLike[str]

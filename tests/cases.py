@@ -11,7 +11,9 @@ import pytest
 
 import pyflex
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+ROOT = Path(__file__).resolve().parents[1]
+DATA, SHARED = ROOT / "tests" / "data", ROOT.parent / "shared"
+STORED = DATA / "stored"
 UK_FILE = "networks/Distribution_Network_Semi_Urban_UK.m"
 LOSSLESS = 1e-6j
 UK_OPEN = {
@@ -71,7 +73,7 @@ def study(name):
 
 def reference(name):
     """The rows of a table of reference results, as test parameters."""
-    table = pd.read_csv(Path(__file__).parent / "data" / "reference" / f"{name}.csv")
+    table = pd.read_csv(DATA / "reference" / f"{name}.csv")
     return [pytest.param(row, id=f"{row[1]}-{row[0]}") for row in table.itertuples()]
 
 

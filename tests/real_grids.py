@@ -13,7 +13,7 @@ import pytest
 import shapely
 
 import pyflex
-from pyflex.studies.requests import fitting_step, unit_spans
+from pyflex.studies.sweep.sizing import fitting_step, unit_spans
 from tests.pandapower_cases import assert_within_limits, simbench_grid, solved
 
 DAY = "2016-05-15"

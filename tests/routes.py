@@ -4,9 +4,9 @@ from importlib.util import find_spec
 
 import pytest
 
+from pyflex.engines.contract.problem import Batch
+from pyflex.engines.contract.settings import Settings
 from pyflex.engines.engine import Engine
-from pyflex.engines.problem import Batch
-from pyflex.engines.settings import Settings
 
 GLOBAL = ("scip", "gurobi")
 

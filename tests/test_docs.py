@@ -9,9 +9,8 @@ from pathlib import Path
 import pytest
 
 import pyflex
-from tests.cases import sweden
+from tests.cases import ROOT, sweden
 
-ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 SNIPPET = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 

@@ -1,13 +1,13 @@
 """A program written against a release keeps working."""
 
 import json
-from pathlib import Path
 
 import pytest
 
+from tests.cases import DATA
 from tests.public_api import public_api
 
-RELEASES = sorted((Path(__file__).parent / "data" / "api").glob("*.json"))
+RELEASES = sorted((DATA / "api").glob("*.json"))
 
 
 def _positional(parameters):

@@ -3,7 +3,7 @@
 import pytest
 
 import pyflex
-from pyflex.studyfile.kinds import STUDIES
+from pyflex.catalogue import STUDIES
 from tests.cases import quick_and_slow
 from tests.pandapower_cases import assert_same_flow
 from tests.real_grids import GRIDS, claims_of, grid_of, replay, write_study

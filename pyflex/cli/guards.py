@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pyflex.errors import StoreError
-from pyflex.store.parts import unfinished
+from pyflex.store.chunk_folder import unfinished
 
 
 class _Terminated(KeyboardInterrupt):

@@ -8,9 +8,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from pyflex.exports.contents import plain_values
 from pyflex.network import Network
-from pyflex.results import Result
+from pyflex.plots.style import each_figure, finish
+from pyflex.results.base import Result
+from pyflex.results.contents import plain_values
 
 
 def emit(figures: Mapping[str, Any], as_json: bool) -> None:
@@ -65,8 +66,6 @@ def headless() -> None:
 def save_pictures(result: Result, stem: Path, suffix: str = "png") -> Iterable[Path]:
     """As ``<stem>-<name>.<suffix>``."""
     headless()
-    from pyflex.plots import finish, gallery
-
-    for name, figure in gallery.pictures(result, pages=1000):
+    for name, figure in each_figure(result._pictures(pages=1000)):
         finish(figure, path := stem.with_name(f"{stem.name}-{name}.{suffix}"))
         yield path

@@ -12,9 +12,9 @@ import pyflex
 from pyflex.cli.guards import keeping_work
 from pyflex.cli.options import Json, Overwrite, ResultFile
 from pyflex.cli.output import emit, emit_result, headless, save_pictures
-from pyflex.errors import ArgumentError, listing, suggestion
-from pyflex.exports.contents import tables
-from pyflex.exports.labelled import to_netcdf
+from pyflex.errors import ArgumentError
+from pyflex.exports.datasets import to_netcdf
+from pyflex.exports.sheets import require_table
 
 Period = Annotated[int | None, typer.Option(help="Only this period, counted from 0.")]
 Chosen = Annotated[str | None, typer.Option(help="Only this configuration of a sweep.")]
@@ -28,19 +28,18 @@ def _result_path(file: Path) -> Path:
 def _load(file: Path, period: int | None = None, configuration: str | None = None) -> Any:
     result = pyflex.load(file := _result_path(file), lazy=True)
     if configuration is not None:
-        if not isinstance(result, pyflex.Sweep):
+        if not hasattr(result, "select"):
             raise ArgumentError(
                 f"--configuration is for a sweep, and {file} holds a {result.kind}."
             )
         result = result.select(configuration)
     if period is None:
         return result
-    if not isinstance(result, pyflex.Sweep | pyflex.AreaSeries):
+    if not hasattr(result, "at"):
         raise ArgumentError(
             f"--period is for a sweep or a series of areas, and {file} holds a {result.kind}."
         )
-    result.network.at(period)
-    return result.at(period) if isinstance(result, pyflex.Sweep) else result[period]
+    return result.at(period)
 
 
 def show(
@@ -53,14 +52,12 @@ def show(
 ) -> None:
     """Print a result's figures, or one of its tables."""
     result = _load(file, period, configuration)
-    found = tables(result)
+    found = result._tables()
     if table is None:
         emit_result(result, as_json, tables={name: len(own) for name, own in found.items()})
-    elif table not in found:
-        raise ArgumentError(
-            f"There is no table {table!r}.{suggestion(table, found)} It has {listing(found, 30)}."
-        )
-    elif as_json:
+        return
+    require_table(table, found)
+    if as_json:
         emit({table: found[table].read(slice(rows)).to_dict("records")}, as_json)
     else:
         print(found[table].read(slice(rows)).to_string(index=False))
@@ -120,7 +117,7 @@ def export(
     if suffix == ".xlsx":
         files = [result.to_excel(output, overwrite=overwrite)]
     elif suffix == ".nc":
-        files = [to_netcdf(result, output, overwrite=overwrite)]
+        files = [to_netcdf(result.to_xarray(), output, overwrite=overwrite)]
     else:
         files = result.to_csv(output, table, overwrite=overwrite)
     emit({"files": files}, as_json)

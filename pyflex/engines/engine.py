@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -12,13 +13,14 @@ import numpy as np
 from pyflex._types import Ints
 from pyflex.checks import Check
 from pyflex.engines.checked import Checked
-from pyflex.engines.interruption import raise_if_rehearsing
-from pyflex.engines.polish import Polished
-from pyflex.engines.problem import Batch, Model, Problem, Solutions, Status
-from pyflex.engines.search import Searching, outputs
-from pyflex.engines.settings import Settings
+from pyflex.engines.contract.problem import Batch, Model, Problem, Solutions, Status
+from pyflex.engines.contract.screening import Screen
+from pyflex.engines.contract.settings import Settings
+from pyflex.engines.general.polish import Polished
+from pyflex.engines.multistart import Multistart, from_corners
 from pyflex.engines.solvers import GLOBAL, choose_solver, general_model
 from pyflex.network import Network
+from pyflex.system.interruption import end_if_dry_run
 
 if TYPE_CHECKING:
     from pyflex.engines.tracker.model import TrackerModel
@@ -58,9 +60,11 @@ class Engine:
 
     def solve(self, problem: Problem, batch: Batch) -> Solutions:
         """Checked solutions, one for each setting in the batch."""
-        raise_if_rehearsing()
+        end_if_dry_run()
         if batch.count == 0:
             return Solutions.blank(problem, 0)
+        if batch.corners:
+            return from_corners(functools.partial(self.solve, problem), problem, batch)
         if self._sequences(problem):
             return self._solve_in_sequence(problem, batch)
         if not self.tracks(problem):
@@ -109,10 +113,18 @@ class Engine:
         found.status[rows[~first.solved]] = first.status[~first.solved]
         if first.solved.any():
             again = batch.take(rows[first.solved])._replace(
-                starts=outputs(first)[first.solved], gentle=True
+                starts=first.controls[first.solved], warm=True
             )
             found.put(rows[first.solved], self._tracker(problem).solve(again))
         found.tracked[rows] = False
+
+    def screen(self, problem: Problem) -> Screen:
+        """For a study that searches among the configurations itself."""
+        from pyflex.engines.tracker.screen import TrackerScreen
+
+        end_if_dry_run()
+        # A new engine each time, since this one would keep the model of every configuration.
+        return TrackerScreen(problem, lambda *asked: Engine(self.settings).solve(*asked))
 
     def limit_prices(self, problem: Problem, batch: Batch) -> tuple[Solutions, list[Any]]:
         """Unchecked solutions from the tracker, each with the price of every binding limit."""
@@ -121,12 +133,12 @@ class Engine:
         return limit_prices(self._bare_tracker(problem, self.separates(problem)), batch)
 
     def _tracker(self, problem: Problem) -> Model:
-        from pyflex.engines.tracker.stepping import SteppingModel
+        from pyflex.engines.tracker.branching import BranchAndBound
 
         def build() -> Model:
             model = self._bare_tracker(problem, self.separates(problem))
             stepped = problem.integers == "whole" and len(model.network.sizes)
-            return self._checked(SteppingModel(model) if stepped else model, problem)
+            return self._checked(BranchAndBound(model) if stepped else model, problem)
 
         return self._once("tracker", problem, build)
 
@@ -157,7 +169,7 @@ class Engine:
             if solver in GLOBAL:
                 return Polished(model, problem, self._local) if problem.exact else model
             # A convex problem has one optimum, and a tree search is too dear to repeat.
-            return Searching(model, problem, explore=problem.exact and solver == "ipopt")
+            return Multistart(model, problem, explore=problem.exact and solver == "ipopt")
 
         return self._once("general", problem, build)
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from pyflex.engines.contract.expression import quantity, total
+from pyflex.engines.contract.problem import Batch, Problem
+from pyflex.engines.contract.settings import Settings
 from pyflex.engines.engine import Engine
-from pyflex.engines.expression import quantity, total
-from pyflex.engines.problem import Batch, Problem
-from pyflex.engines.settings import Settings
-from pyflex.engines.tracker.layout import MANY_UNITS
-from pyflex.engines.tracker.probe import probe
-from pyflex.engines.tracker.run import track
+from pyflex.engines.tracker.kernels.layout import MANY_UNITS
+from pyflex.engines.tracker.kernels.run import track
+from pyflex.engines.tracker.kernels.sensitivities import measure_flows
 from pyflex.network import Network, Unit
 
 
@@ -27,5 +27,5 @@ def compile_all() -> str | None:
     for snapshots in ((few,), (two_buses(MANY_UNITS + 1),), (few, few)):
         imported = total(quantity("interface_p", snapshot=k) for k in range(len(snapshots)))
         Engine(Settings()).solve(Problem(snapshots, imported), Batch(1, {}))
-    folders = [each.stats.cache_path for each in (track, probe)]  # type: ignore[union-attr]
+    folders = [each.stats.cache_path for each in (track, measure_flows)]  # type: ignore[union-attr]
     return folders[0] if all(folders) else None

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import copy
 import warnings
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from pyflex.checks import Check
+from pyflex.engines.power_flow.newton import flow_state
 from pyflex.errors import ArgumentError, PyflexWarning
 from pyflex.network import CapacitorBank, Network
 from pyflex.readers import pandapower as reader
@@ -15,29 +19,21 @@ from pyflex.readers.pandapower import injections, taps
 from pyflex.readers.pandapower.source import Element, Source
 from pyflex.readers.pandapower.transformers import tap_name
 from pyflex.readers.pandapower.units import sign_of
-from pyflex.results import Dispatch, PowerFlow, Reconfiguration
-from pyflex.studies.power_flow import power_flow
 
 _SAME_PU = 1e-5
 
 
-def to_pandapower(result: PowerFlow | Dispatch | Reconfiguration, pp_net: Any) -> Any:
-    """A copy of `pp_net` in the state of a result: its outputs, positions, switches and loads.
+class Flow(NamedTuple):
+    """A network's state, in the tables of a power flow."""
 
-    For a row of a table, or a period of a schedule, give its `power_flow`. Units and banks that
-    were added in pyflex become new static generators and shunts.
+    network: Network
+    buses: pd.DataFrame
+    units: pd.DataFrame
+    positions: Mapping[str, float]
 
-    Raises
-    ------
-    ArgumentError
-        If the copy would not have the result's voltages, as when it is another network.
-    """
-    if not isinstance(result, PowerFlow | Dispatch | Reconfiguration):
-        raise ArgumentError(
-            "to_pandapower takes a result that holds one dispatch, not "
-            f"{type(result).__name__}. For a row of a table, give pyflex.power_flow(net, row)."
-        )
-    flow = result if isinstance(result, PowerFlow) else power_flow(result.network, result)
+
+def written_back(flow: Flow, pp_net: Any) -> Any:
+    """A copy of `pp_net` in that state."""
     source, grid = reader.from_object(pp_net), copy.deepcopy(pp_net)
     if not set(flow.network.buses.query("not internal").index) <= set(source["bus"]):
         raise ArgumentError(f"{flow.network.name} has buses that this pandapower network lacks.")
@@ -62,7 +58,7 @@ def _set_power(grid: Any, element: Element, power: complex) -> None:
         _set(grid, element, q_mvar=power.imag / scaling)
 
 
-def _write_loads(grid: Any, source: Source, flow: PowerFlow) -> None:
+def _write_loads(grid: Any, source: Source, flow: Flow) -> None:
     """A bus's loads share its total as they did before, since pyflex knows only that total."""
     import pandapower
 
@@ -92,7 +88,7 @@ def _outer(bus: Any) -> int:
     return int(bus)
 
 
-def _write_outputs(grid: Any, source: Source, flow: PowerFlow) -> None:
+def _write_outputs(grid: Any, source: Source, flow: Flow) -> None:
     import pandapower
 
     known = {
@@ -114,7 +110,7 @@ def _write_outputs(grid: Any, source: Source, flow: PowerFlow) -> None:
                 _set(grid, element, vm_pu=flow.buses["v_pu"].loc[bus])
 
 
-def _write_positions(grid: Any, source: Source, flow: PowerFlow) -> None:
+def _write_positions(grid: Any, source: Source, flow: Flow) -> None:
     import pandapower
 
     known = {
@@ -181,13 +177,12 @@ def _read(source: Source) -> Network:
         return reader.to_network(source, reader.Choices())
 
 
-def _require_same(grid: Any, flow: PowerFlow) -> None:
+def _require_same(grid: Any, flow: Flow) -> None:
     ours = flow.buses["v_pu"][~flow.network.buses["internal"]]
-    apart = (
-        (power_flow(_read(reader.from_object(grid))).buses["v_pu"].reindex(ours.index) - ours)
-        .abs()
-        .fillna(1.0)
-    )
+    net = _read(reader.from_object(grid))
+    state = flow_state(Check(net), net.arrays.unit.set_power)
+    theirs = pd.Series(np.nan if state is None else np.abs(state.voltage[0]), net.buses.index)
+    apart = (theirs.reindex(ours.index) - ours).abs().fillna(1.0)
     if apart.max() > _SAME_PU:
         raise ArgumentError(
             f"Written back, bus {apart.idxmax()} would differ by {apart.max():.2g} p.u. Either "

@@ -1,4 +1,4 @@
-"""Results as CSV files and Excel workbooks. Names never become formulas."""
+"""A summary and tables as CSV files and Excel workbooks. Names never become formulas."""
 
 from __future__ import annotations
 
@@ -6,26 +6,25 @@ import datetime
 import json
 import math
 import re
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from pyflex import store
+from pyflex._types import FilePath
 from pyflex.errors import ArgumentError, listing, suggestion
-from pyflex.exports.contents import summary, tables
 from pyflex.exports.files import new_file, require_free
-from pyflex.results import Result
-from pyflex.results.base import FilePath
-from pyflex.results.lazy import LazyTable, as_lazy
+from pyflex.store.lazy import LazyTable, as_lazy
 
 _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_TITLE = 1_048_575, 16_384, 31
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def _summary_table(result: Result) -> LazyTable:
-    figures = summary(result)
+def _summary_table(summary: Mapping[str, Any]) -> LazyTable:
+    figures = dict(summary)
     settings = figures.pop("settings")
     figures |= {f"settings.{key}": own for key, own in settings.items()}
     rows = [
@@ -35,12 +34,24 @@ def _summary_table(result: Result) -> LazyTable:
     return as_lazy(pd.DataFrame(rows, columns=["name", "value"], dtype=object))
 
 
-def to_csv(result: Result, path: FilePath, table: str | None, *, overwrite: bool) -> list[Path]:
-    target, found = store.as_path(path), tables(result) | {"summary": _summary_table(result)}
-    if table is not None and table not in found:
+def require_table(name: str, tables: Collection[str]) -> None:
+    if name not in tables:
         raise ArgumentError(
-            f"There is no table {table!r}.{suggestion(table, found)} It has {listing(found, 30)}."
+            f"There is no table {name!r}.{suggestion(name, tables)} It has {listing(tables, 30)}."
         )
+
+
+def to_csv(
+    summary: Mapping[str, Any],
+    tables: dict[str, LazyTable],
+    path: FilePath,
+    table: str | None,
+    *,
+    overwrite: bool,
+) -> list[Path]:
+    target, found = store.as_path(path), tables | {"summary": _summary_table(summary)}
+    if table is not None:
+        require_table(table, found)
     if target.suffix.lower() == ".csv":
         files = {target: found[table or next(iter(found))]}
     else:
@@ -74,10 +85,12 @@ def _guarded(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
-def to_excel(result: Result, path: FilePath, *, overwrite: bool) -> Path:
+def to_excel(
+    summary: Mapping[str, Any], tables: dict[str, LazyTable], path: FilePath, *, overwrite: bool
+) -> Path:
     import openpyxl
 
-    target, found = store.as_path(path), {"summary": _summary_table(result)} | tables(result)
+    target, found = store.as_path(path), {"summary": _summary_table(summary)} | tables
     for name, table in found.items():
         if len(table) > _EXCEL_ROWS or len(table.columns) > _EXCEL_COLUMNS:
             raise ArgumentError(

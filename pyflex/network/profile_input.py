@@ -7,26 +7,40 @@ import itertools
 from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from pyflex._types import Floats
 from pyflex.errors import NetworkError, listing, suggestion
-from pyflex.network.devices import TapChanger
+from pyflex.network.devices import CapacitorBank, TapChanger
 from pyflex.network.profiles import TABLES, UNIT_CHANGES, Profiles
 from pyflex.network.unit import Unit
-
-if TYPE_CHECKING:
-    from pyflex.network.network import Network
+from pyflex.network.values import BusName
 
 NOTE = "Profiles"  # begins a note that lasts only as long as they do
 MOST_FACTOR = 10.0  # a larger one is more likely a power
 
 
+class Elements(Protocol):
+    """What profiles need to know of their network."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def hours(self) -> float: ...
+    @property
+    def units(self) -> tuple[Unit, ...]: ...
+    @property
+    def stepped(self) -> tuple[TapChanger | CapacitorBank, ...]: ...
+    @property
+    def generators(self) -> pd.DataFrame: ...
+    def find_bus(self, bus: Any, /) -> BusName: ...
+
+
 def read_profiles(
-    net: Network, given: Mapping[str, Any], hours: Any, times: Any
+    net: Elements, given: Mapping[str, Any], hours: Any, times: Any
 ) -> Profiles | None:
     """`given` holds the arguments that `TABLES` names. With none of them, there are no profiles."""
     columns: dict[str, dict[Any, Floats]] = {}
@@ -97,7 +111,7 @@ def _columns(key: str, table: Any) -> Iterator[tuple[Any, Any]]:
         raise NetworkError(f"{key} must map each {TABLES[key]} to its profile, or be such a table.")
 
 
-def _element(net: Network, key: str, name: Any) -> Any:
+def _element(net: Elements, key: str, name: Any) -> Any:
     if TABLES[key] == "bus":
         try:
             return net.find_bus(name)
@@ -219,7 +233,7 @@ def _hours(hours: Any, stamps: pd.DatetimeIndex | None, count: int, usual: float
     return lengths
 
 
-def _require_valid_devices(net: Network, columns: Mapping[str, Mapping[Any, Floats]]) -> None:
+def _require_valid_devices(net: Elements, columns: Mapping[str, Mapping[Any, Floats]]) -> None:
     devices: dict[str, Any] = {device.name: device for device in (*net.units, *net.stepped)}
     for name in columns.get("units", {}).keys() & columns.get("units_mw", {}).keys():
         raise NetworkError(f"Unit {name!r} is in both units and units_mw. Keep one.")

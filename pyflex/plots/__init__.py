@@ -1,5 +1,1 @@
-"""Figures of results. Importing this package imports Matplotlib."""
-
-from pyflex.plots.style import finish
-
-__all__ = ["finish"]
+"""What the studies' figures are drawn with. Only `diagram` imports Matplotlib before it draws."""

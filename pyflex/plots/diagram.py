@@ -5,10 +5,11 @@ from __future__ import annotations
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
@@ -21,14 +22,30 @@ from pyflex.network import Configuration, Network
 from pyflex.network.topology import spanning_forest
 from pyflex.network.values import BranchName, BusName
 from pyflex.plots.style import BLUE, GREEN, GREY, ORANGE, RED, add_legend, axes_or_new, plain
-from pyflex.results import Dispatch, PowerFlow
 
 _MOST_NAMES = 150
 _LOADING = LinearSegmentedColormap.from_list("loading", ["0.75", BLUE, ORANGE, RED])
 
 
+class OperatingPoint(Protocol):
+    """A network's state, in the tables of `checks.report`."""
+
+    @property
+    def network(self) -> Network: ...
+    @property
+    def p_mw(self) -> float: ...
+    @property
+    def q_mvar(self) -> float: ...
+    @property
+    def buses(self) -> pd.DataFrame: ...
+    @property
+    def branches(self) -> pd.DataFrame: ...
+    @property
+    def violations(self) -> pd.DataFrame: ...
+
+
 def plot_network(
-    state: PowerFlow | Dispatch,
+    state: OperatingPoint,
     switches: Iterable[BranchName] = (),
     coordinates: Mapping[BusName, tuple[float, float]] | None = None,
     ax: Axes | None = None,
@@ -62,7 +79,7 @@ def figure_height(places: Complexes, *, straight: bool) -> float:
 
 def draw_network(
     ax: Axes,
-    state: PowerFlow | Dispatch,
+    state: OperatingPoint,
     places: Complexes,
     marked: Any,
     *,
@@ -84,7 +101,7 @@ def draw_network(
     ax.set_aspect("equal" if straight else "auto", adjustable="box" if shared else "datalim")
 
 
-def mark_bottlenecks(ax: Axes, flow: PowerFlow, places: Complexes, *, straight: bool) -> None:
+def mark_bottlenecks(ax: Axes, flow: OperatingPoint, places: Complexes, *, straight: bool) -> None:
     """The branches and buses that are at a limit, or past it."""
     bus, voltage = flow.network.arrays.bus, flow.buses["v_pu"].to_numpy()
     curves = _curves(flow.network, places, straight=straight)
@@ -149,7 +166,7 @@ def _curves(net: Network, places: Complexes, *, straight: bool) -> Complexes:
     return np.asarray(start[:, None] + span[:, None] * (t + 2j * bow[:, None] * t * (1.0 - t)))
 
 
-def _draw_branches(ax: Axes, state: PowerFlow | Dispatch, curves: Complexes, marked: Any) -> None:
+def _draw_branches(ax: Axes, state: OperatingPoint, curves: Complexes, marked: Any) -> None:
     table, lines = state.branches, np.dstack([curves.real, curves.imag])
     closed, value, label, top = (
         table["closed"].to_numpy(),
@@ -185,7 +202,7 @@ def _draw_branches(ax: Axes, state: PowerFlow | Dispatch, curves: Complexes, mar
 
 
 def _draw_buses(
-    ax: Axes, state: PowerFlow | Dispatch, places: Complexes, size: float, swing: float
+    ax: Axes, state: OperatingPoint, places: Complexes, size: float, swing: float
 ) -> None:
     """A bus's size shows its load."""
     bus, voltage = state.network.arrays.bus, state.buses["v_pu"].to_numpy()

@@ -3,40 +3,32 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import shapely
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 
-from pyflex.plots.style import BLUE, GREY, P_LABEL, Q_LABEL, RED, add_legend, axes_or_new, plain
-from pyflex.results import Area
-
-
-def plot_area(area: Area, ax: Axes | None) -> Figure:
-    own = ax is None
-    figure, ax = axes_or_new(ax, (5.2, 5.0))
-    label = sized("Reachable area", area)
-    draw_outline(ax, area.polygon, BLUE, fill=0.18, width=1.4, label=label)
-    if area.relaxed_polygon is not None:
-        label = "Relaxed positions"
-        draw_outline(ax, area.relaxed_polygon, GREY, fill=0.0, width=0.8, label=label, dashes="--")
-    corners = area.boundary[area.boundary["corner"]]
-    if len(corners) and area.relaxed_polygon is None:
-        ax.plot(corners["p_mw"], corners["q_mvar"], "o", ms=3.5, color=BLUE, label="Corners")
-    draw_start(ax, area, RED)
-    label_plane(ax, area, grid=True)
-    ax.set_title(plain(area.title))
-    add_legend(ax, below=own)
-    return figure
+from pyflex.plots.style import (
+    P_LABEL,
+    Q_LABEL,
+    Axes,
+)
 
 
-def sized(name: str, area: Area) -> str:
+class Region(Protocol):
+    """A shape in the plane, with the point that the network stands at."""
+
+    @property
+    def polygon(self) -> Any: ...
+    @property
+    def start_p_mw(self) -> float: ...
+    @property
+    def start_q_mvar(self) -> float: ...
+
+
+def sized(name: str, area: Region) -> str:
     if area.polygon.is_empty:
         return f"{name}: empty"
-    return name + (f", {area.area_mva2:.4g} MVA²" if area.area_mva2 else "")
+    return name + (f", {area.polygon.area:.4g} MVA²" if area.polygon.area else "")
 
 
 def draw_outline(
@@ -49,6 +41,9 @@ def draw_outline(
     label: str | None = None,
     dashes: str = "-",
 ) -> None:
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path
+
     if geometry.is_empty:
         ax.plot([], [], color=colour, linestyle=dashes, label=label)
         return
@@ -66,14 +61,14 @@ def draw_outline(
 
 
 def draw_start(
-    ax: Axes, area: Area, colour: str, size: float = 8.0, label: str = "Starting point"
+    ax: Axes, area: Region, colour: str, size: float = 8.0, label: str = "Starting point"
 ) -> None:
     if not math.isnan(area.start_p_mw):
         style: dict[str, Any] = {"color": colour, "mec": "white", "mew": 0.7, "ms": size}
         ax.plot(area.start_p_mw, area.start_q_mvar, "X", label=label, zorder=4, **style)
 
 
-def label_plane(ax: Axes, area: Area, *, grid: bool = False) -> None:
+def label_plane(ax: Axes, area: Region, *, grid: bool = False) -> None:
     """Label the axes, with equal scales unless that would flatten the area out of sight."""
     ax.set(xlabel=P_LABEL, ylabel=Q_LABEL)
     if grid:

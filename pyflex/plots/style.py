@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib.pyplot as plt
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-
+from pyflex._types import FilePath
 from pyflex.errors import ArgumentError
-from pyflex.results.base import FilePath
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes as Axes
+    from matplotlib.figure import Figure as Figure
+else:
+    Axes = Figure = Any
+
+Pictures = Mapping[str, Callable[[], Figure]]  # each is drawn when called, and has a short name
 
 # From Okabe and Ito's palette for colour-blind readers.
 BLUE, ORANGE, RED, GREY = "#0072B2", "#E69F00", "#D55E00", "#555555"
@@ -20,12 +25,24 @@ DASHES = ("-", "--", "-.", ":")
 P_LABEL, Q_LABEL = "Imported P (MW)", "Imported Q (MVAr)"
 
 
+def subplots(*shape: int, layout: str = "constrained", **options: Any) -> tuple[Figure, Any]:
+    import matplotlib.pyplot as plt
+
+    figure = plt.figure(figsize=options.pop("figsize"), layout=layout)
+    return figure, figure.subplots(*shape, **options) if shape else None
+
+
 def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> tuple[Figure, Axes]:
     if ax is None:
-        return plt.subplots(figsize=size, layout="compressed")
-    figure = ax.figure.figure
-    assert isinstance(figure, Figure)
-    return figure, ax
+        return subplots(1, figsize=size, layout="compressed")
+    return ax.figure.figure, ax
+
+
+def centred(size: float) -> Any:
+    """A colour scale from -size to size."""
+    from matplotlib.colors import CenteredNorm
+
+    return CenteredNorm(0.0, size)
 
 
 def add_legend(ax: Axes, *, below: bool, columns: int = 3) -> None:
@@ -36,6 +53,17 @@ def add_legend(ax: Axes, *, below: bool, columns: int = 3) -> None:
         ax.figure.legend(handles, labels, loc=where, ncols=columns, frameon=False, fontsize="small")
     elif handles:
         ax.legend(loc="lower center", borderaxespad=2.5, fontsize="small")
+
+
+def name_ticks(ax: Axes, names: Sequence[Any]) -> None:
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+    def name(position: float, _: object) -> str:
+        return plain(names[int(position)]) if position in range(len(names)) else ""
+
+    ax.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
+    ax.xaxis.set_major_formatter(FuncFormatter(name))
+    ax.tick_params(axis="x", labelsize="small")
 
 
 def plain(name: object) -> str:
@@ -53,3 +81,17 @@ def finish(figure: Figure, path: FilePath | None) -> Figure:
         except (OSError, TypeError, ValueError) as error:
             raise ArgumentError(f"{path}: cannot save the figure: {error}") from None
     return figure
+
+
+def each_figure(pictures: Pictures, skip: Collection[str] = ()) -> Iterator[tuple[str, Figure]]:
+    """Each is closed once the next is asked for."""
+    import matplotlib.pyplot as plt
+
+    for name, draw in pictures.items():
+        if name not in skip:
+            with plt.ioff():
+                figure = draw()
+            try:
+                yield name, figure
+            finally:
+                plt.close(figure)

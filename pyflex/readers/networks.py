@@ -11,10 +11,10 @@ from typing import Any
 
 from pyflex.errors import NetworkError, ReadError, suggestion
 from pyflex.network import Network
-from pyflex.readers import builtin, matpower, pandapower, tabular
+from pyflex.readers import builtin, matpower, pandapower, tables
 from pyflex.readers.files import as_path, fault
-from pyflex.readers.tables import DecimalMark, Dialect
-from pyflex.readers.tables.sources import is_workbook
+from pyflex.readers.spreadsheets import DecimalMark, Dialect
+from pyflex.readers.spreadsheets.sources import is_workbook
 
 _SUFFIXES = (".m", ".mat", ".json", ".xlsx")
 
@@ -61,7 +61,7 @@ def read_network(
     choices = pandapower.Choices(
         flexible_generators, flexible_storage, flexible_taps, switches, span
     )
-    folder = not _is_file(path) and path.is_dir() and tabular.holds_network(path)
+    folder = not _is_file(path) and path.is_dir() and tables.holds_network(path)
     if not (folder or _is_file(path) or str(path) in builtin.NAMES):
         path = _installed_case(path)
     if not folder and path.suffix.lower() == ".json":
@@ -79,7 +79,7 @@ def read_network(
                 "its generators have no limits, so they cannot be flexible. List them as units.",
             )
         dialect = Dialect(encoding, decimal, dayfirst, timezone)
-        net = tabular.read_tables(path, dialect, profiles=span is not None)
+        net = tables.read_tables(path, dialect, profiles=span is not None)
     elif _is_file(path):
         case = _read_case(path, encoding)
         net = matpower.to_network(

@@ -9,8 +9,15 @@ import pandas as pd
 
 from pyflex.readers import units
 from pyflex.readers.files import as_path, excerpt
-from pyflex.readers.tables import Column, DecimalMark, Dialect, Record, read_table, table_source
-from pyflex.readers.tables.headings import power
+from pyflex.readers.spreadsheets import (
+    Column,
+    DecimalMark,
+    Dialect,
+    Record,
+    read_table,
+    table_source,
+)
+from pyflex.readers.spreadsheets.headings import power
 
 _P = Column("p_mw", ["p", "p set", "p set point"], power("w"), required=True)
 _Q = Column("q_mvar", ["q", "q set", "q set point"], power("var"))

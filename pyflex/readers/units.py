@@ -9,8 +9,15 @@ import os
 from pyflex.errors import NetworkError
 from pyflex.network import Unit
 from pyflex.readers.files import as_path, excerpt
-from pyflex.readers.tables import Column, DecimalMark, Dialect, Record, read_table, table_source
-from pyflex.readers.tables.headings import SHARE, Measures, power, price
+from pyflex.readers.spreadsheets import (
+    Column,
+    DecimalMark,
+    Dialect,
+    Record,
+    read_table,
+    table_source,
+)
+from pyflex.readers.spreadsheets.headings import SHARE, Measures, power, price
 
 
 def _directed(name: str, suffix: str, measures: Measures) -> list[Column]:

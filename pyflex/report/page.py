@@ -10,51 +10,60 @@ import string
 from collections.abc import Iterator, Mapping
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyflex import store
+from pyflex._types import FilePath
 from pyflex._version import __version__
-from pyflex.exports.contents import summary, tables
 from pyflex.exports.files import new_file, require_free
-from pyflex.plots.gallery import pictures
-from pyflex.report.views import map_data
-from pyflex.results import Result
-from pyflex.results.base import FilePath
-from pyflex.results.lazy import LazyTable
+from pyflex.network import Network
+from pyflex.plots.style import Pictures, each_figure
+from pyflex.report.plane import Views, map_data
+from pyflex.store.lazy import LazyTable
 
 _SIGNATURE = b'<meta name="generator" content="pyflex'
 _MOST_ROWS, _MOST_COLUMNS = 200, 40
 
 
-def write_report(result: Result, path: FilePath, *, overwrite: bool) -> Path:
+class Page(NamedTuple):
+    title: str
+    lead: str
+    network: Network
+    summary: Mapping[str, Any]
+    tables: Mapping[str, LazyTable]
+    pictures: Pictures
+    views: Views
+    chooser: str
+
+
+def write_report(page: Page, path: FilePath, *, overwrite: bool) -> Path:
     target = store.as_path(path)
     overwrite = overwrite or _is_report(target)
     require_free(target, overwrite=overwrite)
-    figures, data = summary(result), map_data(result)
+    figures, data = dict(page.summary), map_data(page.network, page.views, page.chooser)
     settings, proof = figures.pop("settings"), figures.pop("proof", "")
     warnings = figures.pop("warnings", [])
-    notes = result.network.notes[len(warnings) :]
+    notes = page.network.notes[len(warnings) :]
     if figures.pop("partial"):
         warnings.insert(0, f"This run has not finished: {settings['partial']}.")
-    page = string.Template(_asset("page.html")).substitute(
+    text = string.Template(_asset("page.html")).substitute(
         version=__version__,
-        title=_text(f"{result.kind.replace('_', ' ').capitalize()} of {result.title}"),
-        headline="".join(f"<p class='warning'>{_text(text)}</p>" for text in warnings)
-        + f"<p class='lead'>{_text(repr(result).strip('<>').partition(': ')[2])}</p>"
-        * ("\n" not in repr(result)),
+        title=_text(page.title),
+        headline="".join(f"<p class='warning'>{_text(each)}</p>" for each in warnings)
+        + f"<p class='lead'>{_text(page.lead)}</p>" * bool(page.lead),
         proof=f"<p><b>What this shows:</b> {_text(proof)}.</p>" * bool(proof),
         map="" if data is None else _map(data),
-        pictures="".join(_pictures(result, mapped=data is not None)),
+        pictures="".join(_pictures(page.pictures, mapped=data is not None)),
         figures=_pairs(figures),
         tables="".join(
-            _table(name, table, k == 0) for k, (name, table) in enumerate(tables(result).items())
+            _table(name, table, k == 0) for k, (name, table) in enumerate(page.tables.items())
         ),
-        network=_text(repr(result.network).strip("<>")),
+        network=_text(repr(page.network).strip("<>")),
         notes="".join(f"<li>{_text(note)}</li>" for note in notes),
         settings=_pairs(settings),
     )
     with new_file(target, overwrite=overwrite) as stream:
-        stream.write(page.encode(errors="replace"))
+        stream.write(text.encode(errors="replace"))
     return target
 
 
@@ -90,8 +99,8 @@ def _map(data: Mapping[str, Any]) -> str:
     )
 
 
-def _pictures(result: Result, *, mapped: bool) -> Iterator[str]:
-    for name, figure in pictures(result, skip=("area", "cost") if mapped else ()):
+def _pictures(pictures: Pictures, *, mapped: bool) -> Iterator[str]:
+    for name, figure in each_figure(pictures, skip=("area", "cost") if mapped else ()):
         figure.savefig(image := io.BytesIO(), format="png", dpi=130)
         content = base64.b64encode(image.getbuffer()).decode()
         width = round(figure.get_figwidth() * 90)

@@ -1,99 +1,34 @@
-"""What all results share."""
+"""What all results share: through a few hooks, each is saved, exported and reported."""
 
 from __future__ import annotations
 
-import dataclasses
-import math
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
-import numpy as np
-import pandas as pd
-
-from pyflex.network import Network
-from pyflex.results.lazy import LazyTable
-
-FilePath = str | os.PathLike[str]
+from pyflex import store
+from pyflex._types import FilePath
+from pyflex.exports import datasets, sheets
+from pyflex.network import Configuration
+from pyflex.plots.style import Pictures
+from pyflex.report.page import Page, write_report
+from pyflex.report.plane import Views
+from pyflex.results.contents import flat_tables, is_plain, plain_values
+from pyflex.store.lazy import LazyTable, as_lazy
+from pyflex.store.storable import Storable
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Result(Storable):
     """The answer to one study, with the `network` and `settings` that it was asked with."""
 
-    kinds: ClassVar[dict[str, type[Result]]] = {}
-    kind: ClassVar[str]
-    # The fields besides `network` and `settings` that say what was asked. None stands for all.
-    asked: ClassVar[tuple[str, ...] | None] = None
-
-    network: Network
-    settings: Mapping[str, Any]
-
-    def __init_subclass__(cls) -> None:
-        Result.kinds[cls.kind] = cls
-
-    def save(self, path: FilePath, *, overwrite: bool = False) -> Path:
-        """Write the result to one HDF5 file, atomically, for `pyflex.load`.
-
-        A file that holds anything else is replaced only with `overwrite`.
-        """
-        from pyflex.store import save
-
-        return save(self, path, overwrite=overwrite)
-
-    def summary(self) -> dict[str, Any]:
-        """Its single figures and settings, as plain values that JSON takes."""
-        from pyflex.exports.contents import summary
-
-        return summary(self)
-
-    def to_csv(
-        self, path: FilePath, table: str | None = None, *, overwrite: bool = False
-    ) -> list[Path]:
-        """Write its main or the named `table` to a ``.csv`` file, or all tables to a folder."""
-        from pyflex.exports.sheets import to_csv
-
-        return to_csv(self, path, table, overwrite=overwrite)
-
-    def to_excel(self, path: FilePath, *, overwrite: bool = False) -> Path:
-        """Write its summary and a sheet for each table."""
-        from pyflex.exports.sheets import to_excel
-
-        return to_excel(self, path, overwrite=overwrite)
-
-    def to_xarray(self) -> Any:
-        """An ``xarray.Dataset``. A sweep has the dimensions configuration, period, P and Q."""
-        from pyflex.exports.labelled import to_xarray
-
-        return to_xarray(self)
-
-    def report(self, path: FilePath, *, overwrite: bool = False) -> Path:
-        """Write one HTML page that needs no network. An earlier report is replaced unasked."""
-        from pyflex.report.page import write_report
-
-        return write_report(self, path, overwrite=overwrite)
-
-    @property
-    def partial(self) -> bool:
-        """Whether it is from a run that has not finished. What is missing is ``"pending"``."""
-        return "partial" in self.settings
-
-    def _parts(self) -> dict[str, Any]:
-        """Its fields by name, with any table that is still on disk left there."""
-        return {field.name: vars(self)[field.name] for field in dataclasses.fields(self)}
-
-    @property
-    def is_large(self) -> bool:
-        """Whether it has a table on disk that is better left there."""
-        return any(isinstance(part, LazyTable) and part.is_large for part in self._parts().values())
-
-    def in_memory(self) -> Self:
-        """Itself, with every table read."""
-        for field in dataclasses.fields(self):
-            getattr(self, field.name)
-        return self
+    # Its fields make up its summary and its tables. A class may say more with these, and with the
+    # methods from `_values` on.
+    _derived: ClassVar[tuple[str, ...]] = ()  # properties that are listed like fields
+    _main_tables: ClassVar[tuple[str, ...]] = ()  # the first of them with rows comes first
+    _by_device: ClassVar[tuple[str, ...]] = ()  # tables of periods by devices
+    _chooser: ClassVar[str] = "Show"  # what the report calls the choice among `_views`
 
     @property
     def title(self) -> str:
@@ -103,38 +38,94 @@ class Result:
         marks += [f"partial: {self.settings['partial']}"] if self.partial else []
         return self.network.name + (f" ({', '.join(map(str, marks))})" if marks else "")
 
-    def answers_same(self, other: Result) -> bool:
-        """Whether both answer the same question, if perhaps with other figures."""
-        if self.asked is None or type(other) is not type(self):
-            return self == other
-        return deciding(self.settings) == deciding(other.settings) and all(
-            _same(getattr(self, name), getattr(other, name)) for name in ("network", *self.asked)
+    def save(self, path: FilePath, *, overwrite: bool = False) -> Path:
+        """Write the result to one HDF5 file, atomically, for `pyflex.load`.
+
+        A file that holds anything else is replaced only with `overwrite`.
+        """
+        return store.save(self, path, overwrite=overwrite)
+
+    def summary(self) -> dict[str, Any]:
+        """Its single figures and settings, as plain values that JSON takes."""
+        found: dict[str, Any] = {
+            "kind": self.kind,
+            "network": self.network.name,
+            "partial": self.partial,
+        }
+        if self.network.warnings:
+            found["warnings"] = self.network.warnings
+        return dict(plain_values(found | self._values() | {"settings": self.settings}))
+
+    def to_csv(
+        self, path: FilePath, table: str | None = None, *, overwrite: bool = False
+    ) -> list[Path]:
+        """Write its main or the named `table` to a ``.csv`` file, or all tables to a folder."""
+        return sheets.to_csv(self.summary(), self._tables(), path, table, overwrite=overwrite)
+
+    def to_excel(self, path: FilePath, *, overwrite: bool = False) -> Path:
+        """Write its summary and a sheet for each table."""
+        return sheets.to_excel(self.summary(), self._tables(), path, overwrite=overwrite)
+
+    def to_xarray(self) -> Any:
+        """An ``xarray.Dataset``. A sweep has the dimensions configuration, period, P and Q."""
+        return datasets.to_xarray(self._arrays(), self.summary())
+
+    def report(self, path: FilePath, *, overwrite: bool = False) -> Path:
+        """Write one HTML page that needs no network. An earlier report is replaced unasked."""
+        page = Page(
+            title=f"{self.kind.replace('_', ' ').capitalize()} of {self.title}",
+            lead="" if "\n" in repr(self) else self._caption(),
+            network=self.network,
+            summary=self.summary(),
+            tables=self._tables(),
+            pictures=self._pictures(1),
+            views=self._views(),
+            chooser=self._chooser,
         )
+        return write_report(page, path, overwrite=overwrite)
 
-    def __eq__(self, other: object) -> bool:
-        if type(other) is not type(self):
-            return NotImplemented
-        compared = (field.name for field in dataclasses.fields(self) if field.compare)
-        return all(_same(getattr(self, name), getattr(other, name)) for name in compared)
+    def __repr__(self) -> str:
+        values = (f"{k} {v:.5g}" for k, v in self._values().items() if isinstance(v, float))
+        return f"<{type(self).__name__} {self.title}: {', '.join(values)}>"
 
+    def _caption(self) -> str:
+        return repr(self).strip("<>").partition(": ")[2]
 
-def deciding(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings as far as they decide a result, which a solver's output does not."""
-    return {**settings, "verbose": False} if "verbose" in settings else dict(settings)
+    def _contents(self) -> dict[str, Any]:
+        parts = self._parts()
+        del parts["network"], parts["settings"]
+        return parts | {name: getattr(self, name) for name in self._derived}
 
+    def _tables(self) -> dict[str, LazyTable]:
+        """By name, with the main one first. Row labels become columns."""
+        found = {name: as_lazy(table) for name, table in flat_tables(self).items()}
+        main = [name for name in self._main_tables if len(found[name])]
+        return {name: found[name] for name in main[:1]} | found
 
-def _same(a: Any, b: Any) -> bool:
-    if isinstance(a, pd.DataFrame) != isinstance(b, pd.DataFrame):
-        return False
-    if isinstance(a, pd.DataFrame):
-        # By value, because pandas versions differ in the dtype that they give to text.
-        a, b = (table.drop(columns="seconds", errors="ignore") for table in (a, b))
-        labels = a.index.equals(b.index) and list(a.columns) == list(b.columns)
-        return labels and all(_same_column(a[name].to_numpy(), b[name].to_numpy()) for name in a)
-    if isinstance(a, float) and isinstance(b, float) and math.isnan(a):
-        return math.isnan(b)
-    return bool(a == b)
+    def _values(self) -> dict[str, Any]:
+        """What its summary says of it."""
+        found: dict[str, Any] = {}
+        for name, part in self._contents().items():
+            if isinstance(part, Result):
+                found |= part._brief(name)
+            elif isinstance(part, Configuration):
+                found[name] = str(part)
+            elif is_plain(part) and not (isinstance(part, Mapping | tuple) and not part):
+                found[name] = part
+        return found
 
+    def _brief(self, name: str) -> dict[str, Any]:
+        """What the summary of another result says of it, which holds it under `name`."""
+        return {}
 
-def _same_column(a: Any, b: Any) -> bool:
-    return np.array_equal(a, b, equal_nan=a.dtype.kind == b.dtype.kind == "f")
+    def _pictures(self, pages: int) -> Pictures:
+        """The usual ones, with `pages` at most of any that run over several."""
+        return {self.kind.replace("_", "-"): self.plot} if hasattr(self, "plot") else {}
+
+    def _views(self) -> Views:
+        """What the report's map of the P-Q plane shows, if it has one."""
+        return {}
+
+    def _arrays(self) -> datasets.Arrays:
+        matrices = {name: getattr(self, name) for name in self._by_device}
+        return datasets.of_tables(self._tables(), matrices)

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 from pyflex.network import Network
-from pyflex.results import Result
 from pyflex.runs.workers import Place
-from pyflex.store.ledger import Ledger, Record
+from pyflex.store.chunks import Chunks, Record
+from pyflex.store.storable import Storable
 
 
 class Work(NamedTuple):
@@ -17,12 +17,12 @@ class Work(NamedTuple):
 
 
 class Group(NamedTuple):
-    """The chunks of one scene or site."""
+    """The chunks of one snapshot or site."""
 
     name: str
     count: int | None  # type: ignore[assignment]  # None while an earlier stage has not told
     prepare: Callable[[], Work]
-    needed_by_all: bool = False  # by each shard that works on this scene
+    needed_by_all: bool = False  # by each shard that works on this snapshot
 
     def key(self, index: int) -> str:
         return f"{self.name}-{index}"
@@ -49,7 +49,7 @@ class Stage(NamedTuple):
 class Job:
     """The `network`, `settings` and `inputs` say everything, so that a job can be made again."""
 
-    name: ClassVar[str]
+    name: ClassVar[str]  # its study's
 
     def __init__(self, network: Network, settings: Mapping[str, Any], inputs: Record) -> None:
         self.network, self.settings, self.inputs = network, settings, inputs
@@ -67,11 +67,11 @@ class Job:
             "inputs": self.inputs,
         }
 
-    def stages(self, ledger: Ledger) -> Iterator[Stage]:
+    def stages(self, chunks: Chunks) -> Iterator[Stage]:
         """Each is made only when the one before has run."""
         raise NotImplementedError
 
-    def result(self, ledger: Ledger, seconds: float) -> Result:
+    def result(self, chunks: Chunks, seconds: float) -> Storable:
         """From the chunks that are there. Those that are not are pending."""
         raise NotImplementedError
 

@@ -12,9 +12,9 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from pyflex._version import __version__
-from pyflex.engines.interruption import listen_to
 from pyflex.errors import ArgumentError, EngineError, SolverError
-from pyflex.runs.blas import one_blas_thread
+from pyflex.system.blas import one_blas_thread
+from pyflex.system.interruption import listen_to
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"

@@ -9,18 +9,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pyflex import store
-from pyflex.engines.interruption import raise_if_rehearsing
+from pyflex._types import FilePath
 from pyflex.errors import ArgumentError, InfeasibleError, StoreError, warn
-from pyflex.results import Result
-from pyflex.results.base import FilePath
 from pyflex.runs.job import Job, Stage
 from pyflex.runs.progress import progress_bar
 from pyflex.runs.survey import survey
 from pyflex.runs.workers import Task, run_tasks
 from pyflex.store.atomic import sync_folder
+from pyflex.store.chunk_folder import ChunkFolder
+from pyflex.store.chunks import Chunks
 from pyflex.store.files import write
-from pyflex.store.ledger import Ledger
-from pyflex.store.parts import Parts
+from pyflex.store.storable import Storable
+from pyflex.system.interruption import end_if_dry_run
 
 
 class Running(NamedTuple):
@@ -36,10 +36,10 @@ class Running(NamedTuple):
 
 def run_job(job: Job, how: Running) -> Any:
     began = time.perf_counter()
-    raise_if_rehearsing(job)
+    end_if_dry_run(job)
     if how.store is None:
-        _solve_missing(job, ledger := Ledger(), how)
-        result = job.result(ledger, time.perf_counter() - began).in_memory()
+        _solve_missing(job, chunks := Chunks(), how)
+        result = job.result(chunks, time.perf_counter() - began).in_memory()
     else:
         result = _run_durably(job, how, store.writable(how.store), began)
     if not result.partial:
@@ -47,8 +47,8 @@ def run_job(job: Job, how: Running) -> Any:
     return result
 
 
-def _run_durably(job: Job, how: Running, path: Path, began: float) -> Result:
-    parts = Parts.of(path, study := job.record())
+def _run_durably(job: Job, how: Running, path: Path, began: float) -> Storable:
+    parts = ChunkFolder.of(path, study := job.record())
     if not how.overwrite and (found := store.answer_at(path, job.kind, job.network, job.settings)):
         parts.remove()
         return found
@@ -72,7 +72,9 @@ def _run_durably(job: Job, how: Running, path: Path, began: float) -> Result:
             parts.remove_if_empty()
 
 
-def finished_elsewhere(job: Job, parts: Parts, path: Path, *, overwrite: bool) -> Result | None:
+def finished_elsewhere(
+    job: Job, parts: ChunkFolder, path: Path, *, overwrite: bool
+) -> Storable | None:
     """Another job on the same study may have written its result, and cleared its chunks away."""
     if parts.gone() or not overwrite:  # else what is there may be what was to be replaced
         with suppress(StoreError):
@@ -80,7 +82,9 @@ def finished_elsewhere(job: Job, parts: Parts, path: Path, *, overwrite: bool) -
     return None
 
 
-def finish(job: Job, parts: Parts, path: Path, seconds: float, *, overwrite: bool) -> Result:
+def finish(
+    job: Job, parts: ChunkFolder, path: Path, seconds: float, *, overwrite: bool
+) -> Storable:
     """Write the result of a job whose chunks are all there, and then remove them."""
     parts.expect_all()
     result = job.result(parts, seconds)
@@ -107,25 +111,25 @@ def finish(job: Job, parts: Parts, path: Path, seconds: float, *, overwrite: boo
     return result
 
 
-def partial_result(job: Job, ledger: Ledger, *, quick: bool = False) -> Result:
-    done = survey(job, ledger, quick=quick).describe()
-    result = job.result(ledger, float("nan"))
+def partial_result(job: Job, chunks: Chunks, *, quick: bool = False) -> Storable:
+    done = survey(job, chunks, quick=quick).describe()
+    result = job.result(chunks, float("nan"))
     parts = result._parts()
     parts["settings"] = {**result.settings, "partial": done}
     return type(result)(**parts)
 
 
-def _solve_missing(job: Job, ledger: Ledger, how: Running) -> None:
-    for stage in job.stages(ledger):
+def _solve_missing(job: Job, chunks: Chunks, how: Running) -> None:
+    for stage in job.stages(chunks):
         own = _own_chunks(stage, how.shard)
         missing = [
-            [k for k in indices if not ledger.holds(group.key(k))]
+            [k for k in indices if not chunks.holds(group.key(k))]
             for group, indices in zip(stage.groups, own, strict=True)
         ]
         total, count = sum(map(len, own)), sum(map(len, missing))
         if not count:
             continue
-        tasks = _tasks(stage, missing, ledger)
+        tasks = _tasks(stage, missing, chunks)
         with (
             progress_bar(
                 stage.label, total if total > 1 else None, how.progress, total - count
@@ -133,7 +137,7 @@ def _solve_missing(job: Job, ledger: Ledger, how: Running) -> None:
             closing(run_tasks(tasks, count, how.workers, stage.place, how.client)) as answers,
         ):
             for (key, lasting), record in answers:
-                ledger.put(key, record, lasting=lasting)
+                chunks.put(key, record, lasting=lasting)
                 advance(1)
 
 
@@ -147,10 +151,10 @@ def _own_chunks(stage: Stage, shard: tuple[int, int] | None) -> list[list[int]]:
     ]
 
 
-def _tasks(stage: Stage, missing: list[list[int]], ledger: Ledger) -> Iterator[Task]:
+def _tasks(stage: Stage, missing: list[list[int]], chunks: Chunks) -> Iterator[Task]:
     for group, indices in zip(stage.groups, missing, strict=True):
         if indices:
             solve, argument = group.prepare()
             for k in indices:
-                if not ledger.lists(group.key(k)):  # by now another job may have done it
+                if not chunks.lists(group.key(k)):  # by now another job may have done it
                     yield Task((group.key(k), group.needed_by_all), solve, argument(k))

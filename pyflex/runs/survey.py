@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from pyflex.runs.job import Job
-from pyflex.store.ledger import Ledger
+from pyflex.store.chunks import Chunks
 
 
 class Survey(NamedTuple):
@@ -22,11 +22,11 @@ class Survey(NamedTuple):
         return f"{self.done:,} of {'at least ' * self.open_ended}{self.total:,} chunks"
 
 
-def survey(job: Job, ledger: Ledger, shards: int = 1, *, quick: bool = False) -> Survey:
+def survey(job: Job, chunks: Chunks, shards: int = 1, *, quick: bool = False) -> Survey:
     """A `quick` one reads no chunks, and so counts damaged ones too."""
-    has = ledger.lists if quick else ledger.holds
+    has = chunks.lists if quick else chunks.holds
     done, total, open_ended, missing = 0, 0, False, set[int]()
-    for stage in job.stages(ledger):
+    for stage in job.stages(chunks):
         for number, group in enumerate(stage.groups):
             lacking = [k for k in range(group.count or 0) if not has(group.key(k))]
             total += group.count or 0

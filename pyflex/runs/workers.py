@@ -13,13 +13,12 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager, closing
 from typing import Any, Literal, NamedTuple, TypeVar
 
-from pyflex._signals import insistent_signals
-from pyflex.engines.cores import limited_to
-from pyflex.engines.interruption import raise_if_rehearsing
 from pyflex.errors import collected_warnings, warn
 from pyflex.runs import pools
-from pyflex.runs.blas import one_blas_thread
-from pyflex.runs.cores import cores_for_each
+from pyflex.system.blas import one_blas_thread
+from pyflex.system.cores import cores_for_each, limited_to
+from pyflex.system.interruption import end_if_dry_run
+from pyflex.system.signals import insistent_signals
 
 Argument = TypeVar("Argument")
 Answer = TypeVar("Answer")
@@ -40,7 +39,7 @@ def run_tasks(
     tasks: Iterable[Task], count: int, workers: int, place: Place, client: Any = None
 ) -> Generator[tuple[Any, Any], None, None]:
     """Each task's tag and answer, as they finish. Tasks are drawn only as there is room."""
-    raise_if_rehearsing()
+    end_if_dry_run()
     waiting, cores, workers = iter(tasks), workers, min(workers, count)
     if client is not None:
         yield from _spread(waiting, pools.on_dask(client), 1)

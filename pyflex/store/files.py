@@ -8,23 +8,24 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
-from pyflex._signals import held_signals
+from pyflex._types import FilePath
 from pyflex._version import __version__
+from pyflex.catalogue import STUDIES
 from pyflex.errors import StoreError, warn
 from pyflex.network import Network
-from pyflex.results import Result
-from pyflex.results.base import FilePath, deciding
 from pyflex.store.atomic import Forgiving, atomic_file
 from pyflex.store.format import mark, require_format
 from pyflex.store.sources import Source
+from pyflex.store.storable import Storable, deciding
 from pyflex.store.tables import shows_damage
-from pyflex.store.tree import read_tree, write_tree
+from pyflex.store.tree import UnknownKind, read_tree, write_tree
+from pyflex.system.signals import held_signals
 
 if TYPE_CHECKING:
     import h5py
 
 
-def save(result: Result, path: FilePath, *, overwrite: bool = False) -> Path:
+def save(result: Storable, path: FilePath, *, overwrite: bool = False) -> Path:
     target = writable(path)
     if not write(result, target, overwrite=overwrite, scratch=None):
         warn(
@@ -34,7 +35,7 @@ def save(result: Result, path: FilePath, *, overwrite: bool = False) -> Path:
     return target
 
 
-def write(result: Result, target: Path, *, overwrite: bool, scratch: Path | None) -> bool:
+def write(result: Storable, target: Path, *, overwrite: bool, scratch: Path | None) -> bool:
     """False if `target` keeps another answer to the same study."""
     try:
         if target.exists() and not overwrite:
@@ -59,7 +60,7 @@ def write(result: Result, target: Path, *, overwrite: bool, scratch: Path | None
     return True
 
 
-def _fill(stream: Forgiving, result: Result, deliver: Callable[[], None]) -> None:
+def _fill(stream: Forgiving, result: Storable, deliver: Callable[[], None]) -> None:
     """HDF5 only ever sees a Python file under a name of its own, so its locks are never used."""
     import h5py
 
@@ -72,7 +73,7 @@ def _fill(stream: Forgiving, result: Result, deliver: Callable[[], None]) -> Non
         write_tree(file, result, {}, check)
 
 
-def answer_at(path: Path, kind: str, net: Network, settings: Mapping[str, Any]) -> Result | None:
+def answer_at(path: Path, kind: str, net: Network, settings: Mapping[str, Any]) -> Storable | None:
     """This release's stored answer to a study. A file that holds another study is refused."""
     if not path.exists():
         return None
@@ -92,19 +93,18 @@ def require_alike(path: Path, net: Network) -> None:
     """Before a study whose settings are not known yet: refuse what cannot be its result."""
     if writable(path).exists():
         stored = _stored(path)[0]
-        # These three come only from studies that make their own check.
-        if stored is None or stored.kind in ("sweep", "area", "site_analysis"):
-            raise _occupied(path)
-        if getattr(stored, "original", stored.network).name != net.name:
+        # A study with a job makes its own check, so its result is never this one's.
+        chunked = [name for name, entry in STUDIES.items() if entry.job]
+        if stored is None or stored.kind in chunked or stored.network.name != net.name:
             raise _occupied(path)
 
 
-def load(path: FilePath, *, lazy: bool = False) -> Result:
+def load(path: FilePath, *, lazy: bool = False) -> Storable:
     return _read(as_path(path), lazy)[0]
 
 
 @held_signals()
-def _read(source: Path, lazy: bool) -> tuple[Result, str]:
+def _read(source: Path, lazy: bool) -> tuple[Storable, str]:
     """The result, and the release that wrote it."""
     try:
         with contextlib.ExitStack() as stack:
@@ -114,13 +114,18 @@ def _read(source: Path, lazy: bool) -> tuple[Result, str]:
             try:
                 version = str(file.attrs.get("pyflex_version"))
                 result = read_tree(file, {}, Source(source, stream) if lazy else None)
+            except UnknownKind as error:
+                raise StoreError(
+                    f"{source}: it holds a result of the unknown kind {str(error)!r:.60}. Import "
+                    "the module that defines it first, or upgrade pyflex."
+                ) from None
             except Exception as error:
                 if not shows_damage(error):
                     raise
                 raise StoreError(f"{source}: the file is damaged or incomplete: {error}") from None
     except OSError as error:
         raise StoreError(f"{source}: cannot read the file: {error.strerror or error}.") from None
-    if not isinstance(result, Result):
+    if not isinstance(result, Storable):
         raise StoreError(f"{source}: the file holds no result.")
     return result, version
 
@@ -134,7 +139,7 @@ def _opened(stream: BinaryIO, source: Path) -> h5py.File:
         raise StoreError(f"{source}: this is not an HDF5 file, or it has been cut short.") from None
 
 
-def _stored(path: Path) -> tuple[Result | None, str]:
+def _stored(path: Path) -> tuple[Storable | None, str]:
     try:
         return _read(path, lazy=True)
     except StoreError:

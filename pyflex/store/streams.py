@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pyflex._signals import held_signals
 from pyflex.errors import StoreError
-from pyflex.results.lazy import LazyTable
+from pyflex.store.lazy import LazyTable
 from pyflex.store.sources import Source
 from pyflex.store.tables import (
     CHUNK,
@@ -22,6 +21,7 @@ from pyflex.store.tables import (
     member_name,
     shows_damage,
 )
+from pyflex.system.signals import held_signals
 
 if TYPE_CHECKING:
     import h5py

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import inspect
 import json
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -11,17 +12,21 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pyflex.errors import StoreError
+from pyflex.catalogue import RESULTS
 from pyflex.network import Configuration, Network
-from pyflex.results import Result
-from pyflex.results.lazy import LazyTable
+from pyflex.store.lazy import LazyTable, ReadOnUse
 from pyflex.store.networks import network_from_parts, network_parts
 from pyflex.store.sources import Source
+from pyflex.store.storable import Storable
 from pyflex.store.streams import StoredTable, write_stream
 from pyflex.store.tables import member_name, read_table, write_table
 
 if TYPE_CHECKING:
     import h5py
+
+
+class UnknownKind(Exception):
+    """No class of result has it."""
 
 
 def write_tree(
@@ -51,9 +56,9 @@ def write_tree(
         group.attrs["type"] = "geometry"
         group["wkb"] = np.frombuffer(shapely.to_wkb(value), dtype=np.uint8)
         return
-    if isinstance(value, Result | Configuration):
-        kind = value.kind if isinstance(value, Result) else "configuration"
-        parts = value._parts() if isinstance(value, Result) else dataclasses.asdict(value)
+    if isinstance(value, Storable | Configuration):
+        kind = value.kind if isinstance(value, Storable) else "configuration"
+        parts = value._parts() if isinstance(value, Storable) else dataclasses.asdict(value)
     elif isinstance(value, tuple):
         kind, parts = "list", {str(k): part for k, part in enumerate(value)}
     elif isinstance(value, Network):
@@ -77,7 +82,7 @@ def write_tree(
 def read_tree(
     group: h5py.Group, read: dict[h5py.Group, Network], lazily: Source | None = None
 ) -> Any:
-    """With `lazily`, the points of a sweep stay in that file."""
+    """With `lazily`, the tables that are `ReadOnUse` stay in that file."""
     kind = group.attrs["type"]
     if kind == "array":
         return group["values"][()]
@@ -89,7 +94,7 @@ def read_tree(
         return read[group]
     parts: dict[str, Any] = {
         name: StoredTable(lazily, group[name])
-        if lazily and (kind, name) == ("sweep", "points")
+        if lazily and isinstance(inspect.getattr_static(RESULTS.get(kind), name, None), ReadOnUse)
         else _part(group, _key(name), read)
         for name in json.loads(group.attrs["keys"])
     }
@@ -102,9 +107,9 @@ def read_tree(
         return Configuration(**parts)
     if kind == "mapping":
         return parts
-    if kind not in Result.kinds:
-        raise StoreError(f"{group.name} is of the unknown type {kind!r}")
-    return Result.kinds[kind](**parts)
+    if kind not in RESULTS:
+        raise UnknownKind(kind)
+    return RESULTS[kind](**parts)
 
 
 def _key(name: str) -> str:

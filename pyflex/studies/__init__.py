@@ -1,1 +1,1 @@
-"""One module for each question that a user asks."""
+"""A folder for each study, with its function, result, figures and tables."""

@@ -2,62 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import dataclasses
+import typing
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import pydantic
 
 from pyflex import readers
+from pyflex.catalogue import STUDIES
 from pyflex.errors import listing, suggestion
 from pyflex.network import Network
-from pyflex.studies.area import area
-from pyflex.studies.binding_limits import binding_limits
-from pyflex.studies.capability.area import capability_area
-from pyflex.studies.capability.comparison import compare_methods
-from pyflex.studies.capability.penalty import PenaltySearch
-from pyflex.studies.capability.setpoints import setpoint_distance
-from pyflex.studies.configurations import configurations
-from pyflex.studies.day.day_ahead import compare_storage, day_ahead
-from pyflex.studies.day.regions import guaranteed_regions
-from pyflex.studies.day.schedule import schedule
-from pyflex.studies.dispatch import dispatch
-from pyflex.studies.hosting.capacity import hosting_capacity, reconfigure
-from pyflex.studies.hosting.pareto import pareto_curve
-from pyflex.studies.hosting.sites import site_analysis
-from pyflex.studies.offering.offer import offer
-from pyflex.studies.power_flow import power_flow
-from pyflex.studies.security import security
-from pyflex.studies.sweep import sweep
+from pyflex.studies.common.configurations import configurations
 from pyflex.studyfile.document import Document, Place
 from pyflex.studyfile.inputs import Inputs, with_buses
 from pyflex.studyfile.schema import File, arguments, parameters_of, validated
 
-_ALL: tuple[Callable[..., Any], ...] = (
-    power_flow,
-    area,
-    dispatch,
-    sweep,
-    offer,
-    binding_limits,
-    security,
-    capability_area,
-    setpoint_distance,
-    compare_methods,
-    guaranteed_regions,
-    day_ahead,
-    compare_storage,
-    schedule,
-    hosting_capacity,
-    reconfigure,
-    pareto_curve,
-    site_analysis,
-)
-STUDIES = {function.__name__: function for function in _ALL}
-# These hand their other keywords on to a second study, but for the one named.
-_HANDED_ON: dict[str, tuple[Callable[..., Any], str]] = {
-    "hosting_capacity": (reconfigure, "objective"),
-    "compare_storage": (day_ahead, "storage"),
-}
 _NOT_IN_FILES = ("net", "area", "source", "store", "overwrite", "client", "shard", "progress")
 _Bus = float | str
 _Pair = Annotated[list[_Bus], pydantic.Field(min_length=2, max_length=2)]
@@ -75,10 +35,16 @@ _LISTS: dict[str, tuple[Any, str]] = {
 
 
 def all_parameters(kind: str) -> dict[str, Any]:
-    second, without = _HANDED_ON.get(kind, (STUDIES[kind], ""))
-    return {
-        name: own for name, own in parameters_of(second, STUDIES[kind]).items() if name != without
-    }
+    entry = STUDIES[kind]
+    second, without = entry.forwards or (entry.function, "")
+    found = parameters_of(second, entry.function)
+    return {name: own for name, own in found.items() if name != without}
+
+
+def _settings_class(kind: str, key: str) -> Any:
+    """The dataclass that a parameter takes, if any, whose fields a table then gives."""
+    annotation = typing.get_type_hints(STUDIES[kind].function).get(key)
+    return next(filter(dataclasses.is_dataclass, typing.get_args(annotation)), None)
 
 
 def read_kind(document: Document, table: dict[str, Any]) -> str:
@@ -87,7 +53,7 @@ def read_kind(document: Document, table: dict[str, Any]) -> str:
         near = suggestion("kind", table).replace("Did you mean", "It has")
         raise document.fault(["study"], f'kind is missing, as in kind = "sweep".{near}')
     if not isinstance(kind, str) or kind not in STUDIES:
-        hint = suggestion(kind, STUDIES) or f" There are {listing(STUDIES, 30)}."
+        hint = suggestion(kind, STUDIES) or f" There are {listing(sorted(STUDIES), 30)}."
         raise document.fault(["study", "kind"], f"there is no study {kind!r:.60}.{hint}")
     return kind
 
@@ -119,14 +85,12 @@ def read_arguments(
     parameters = {
         name: own for name, own in all_parameters(kind).items() if name not in _NOT_IN_FILES
     }
-    if kind == "schedule" and "requests" in given:
+    if (key := STUDIES[kind].points_key) and key in given:
         if given.keys() & {"p_mw", "q_mvar"}:
-            raise document.fault(["study", "requests"], "give either requests, or p_mw and q_mvar.")
-        with document.at("study", "requests"):
-            requests = inputs.read(
-                readers.read_points, file("requests", given=given.pop("requests"))
-            )
-        given |= requests.to_dict("list")
+            raise document.fault(["study", key], f"give either {key}, or p_mw and q_mvar.")
+        with document.at("study", key):
+            points = inputs.read(readers.read_points, file(key, given=given.pop(key)))
+        given |= points.to_dict("list")
     given = _arguments(document, ["study"], given, parameters)
     for key, value in given.items():
         with document.at("study", key):
@@ -144,10 +108,9 @@ def read_arguments(
                 given[key] = {
                     name: inputs.scenario(own, ("study", key, name)) for name, own in files.items()
                 }
-            elif key == "search" and isinstance(value, dict):
-                given[key] = PenaltySearch(
-                    **arguments(document, ("study", key), value, parameters_of(PenaltySearch))
-                )
+            elif isinstance(value, dict) and (made := _settings_class(kind, key)):
+                fields = arguments(document, ("study", key), value, parameters_of(made))
+                given[key] = made(**fields)
             elif (
                 key == "configurations"
                 and isinstance(value, dict)

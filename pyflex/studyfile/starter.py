@@ -16,7 +16,7 @@ from pyflex.exports.files import new_file
 from pyflex.network import Network, Unit
 from pyflex.network.scale import unit_reach
 from pyflex.readers import read_network
-from pyflex.studies.requests import fitting_step, unit_spans
+from pyflex.studies.sweep.sizing import fitting_step, unit_spans
 
 _TABLES = (
     "buses",

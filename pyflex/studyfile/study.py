@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from pyflex import store
-from pyflex.engines.interruption import rehearsal
-from pyflex.errors import ArgumentError, SolverError, StoreError
+from pyflex._types import FilePath
+from pyflex.catalogue import STUDIES
+from pyflex.errors import ArgumentError, StoreError, listing
 from pyflex.network import Network
 from pyflex.readers.files import as_path
-from pyflex.results.base import FilePath
 from pyflex.runs.job import Job
-from pyflex.studies.resuming import merge_job
+from pyflex.runs.resuming import merge_job
 from pyflex.studyfile.document import Document
+from pyflex.system.interruption import dry_run
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,7 +28,6 @@ class Study:
     network: Network
     arguments: Mapping[str, Any]
     output: Path
-    _function: Callable[..., Any] = field(compare=False)
     _takes: frozenset[str] = field(compare=False)
     _job: Job | None = field(compare=False)
 
@@ -45,19 +45,21 @@ class Study:
         path = self.output if output is None else store.as_path(output)
         how = {"workers": workers, "client": client, "shard": shard, "progress": progress}
         options = {name: value for name, value in how.items() if value is not None}
-        if "store" in self._takes:
-            return self._function(
+        function = STUDIES[self.kind].function
+        if self._job is not None:
+            return function(
                 self.network, **{**self.arguments, **options}, store=path, overwrite=overwrite
             )
         if client is not None or shard is not None:
+            chunked = listing(sorted(name for name, entry in STUDIES.items() if entry.job))
             raise ArgumentError(
-                f"{self.kind} is not cut into chunks. Only sweep, area and site_analysis run on "
-                "Dask or in shards."
+                f"{self.kind} is not cut into chunks. "
+                f"Only these run on Dask or in shards: {chunked}."
             )
         if not overwrite:
             store.require_alike(path, self.network)
         options = {name: value for name, value in options.items() if name in self._takes}
-        result = self._function(self.network, **{**self.arguments, **options})
+        result = function(self.network, **{**self.arguments, **options})
         try:
             result.save(path, overwrite=overwrite)
         except StoreError as error:
@@ -101,13 +103,8 @@ def read_study(path: str | os.PathLike[str]) -> Study:
     quiet = {
         name: value for name, value in (("store", output), ("progress", False)) if name in takes
     }
-    with document.at("study"), rehearsal() as jobs:
-        try:
-            kinds.STUDIES[kind](net, **arguments, **quiet)
-        except SolverError:
-            # A power flow has no rehearsal. That it diverges is its result, and no mistake.
-            if kind != "power_flow":
-                raise
+    with document.at("study"), dry_run() as jobs:
+        STUDIES[kind].function(net, **arguments, **quiet)
     # Another kind may run a job within it, which is not its own.
-    job = jobs[0] if jobs and "store" in takes else None
-    return Study(kind, net, arguments, output, kinds.STUDIES[kind], takes, job)
+    job = jobs[0] if STUDIES[kind].job else None
+    return Study(kind, net, arguments, output, takes, job)

@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from pyflex.engines.angles import recover_angles
-from pyflex.engines.expression import Quantity
+from pyflex.engines.contract.expression import Quantity
+from pyflex.engines.contract.problem import Batch, Problem, Solutions
+from pyflex.engines.contract.scaling import Scaling
+from pyflex.engines.general.angles import recover_angles
+from pyflex.engines.general.guesses import Guesses
+from pyflex.engines.general.structure import Structure, analyse
 from pyflex.engines.jump import structs
-from pyflex.engines.problem import Batch, Problem, Solutions
-from pyflex.engines.scaling import Scaling
-from pyflex.engines.starts import Guesses
-from pyflex.engines.structure import Structure, analyse
 from pyflex.errors import EngineError
 from pyflex.network import Network
 

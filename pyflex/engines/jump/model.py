@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from pyflex.engines.cores import own_cores
-from pyflex.engines.interruption import raise_if_stopped
+from pyflex.engines.contract.problem import Batch, Problem, Solutions
+from pyflex.engines.contract.settings import ABSOLUTE_GAP, GAP, Settings
 from pyflex.engines.jump import runtime, structs
 from pyflex.engines.jump.marshal import Marshal
-from pyflex.engines.problem import Batch, Problem, Solutions
-from pyflex.engines.settings import ABSOLUTE_GAP, GAP, Settings
+from pyflex.system.cores import own_cores
+from pyflex.system.interruption import raise_if_stopped
 
 
 class JumpModel:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from pyflex.engines.expression import Expression, Quantity
+from pyflex.engines.contract.expression import Expression, Quantity
+from pyflex.engines.contract.problem import Problem
 from pyflex.engines.native.grid import Grid
 from pyflex.engines.native.program import Phasors, Program, Symbols, column
 from pyflex.engines.native.switching import variable_switches
-from pyflex.engines.problem import Problem
 
 
 class Built(NamedTuple):

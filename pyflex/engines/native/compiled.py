@@ -9,11 +9,11 @@ import casadi as ca
 import numpy as np
 
 from pyflex._types import Floats
-from pyflex.engines.angles import recover_angles
+from pyflex.engines.contract.problem import Batch, Problem, Solutions
+from pyflex.engines.contract.scaling import Scaling
+from pyflex.engines.general.angles import recover_angles
+from pyflex.engines.general.guesses import Guesses
 from pyflex.engines.native.build import build
-from pyflex.engines.problem import Batch, Problem, Solutions
-from pyflex.engines.scaling import Scaling
-from pyflex.engines.starts import Guesses
 
 _HAIR = 1e-8
 

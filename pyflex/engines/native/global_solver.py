@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from pyflex._types import Floats
-from pyflex.engines.interruption import raise_if_stopped
+from pyflex.engines.contract.problem import Batch, Problem, Solutions, Status
+from pyflex.engines.contract.settings import Settings
 from pyflex.engines.native.algebra import replay
 from pyflex.engines.native.compiled import Compiled, Instance
-from pyflex.engines.problem import Batch, Problem, Solutions, Status
-from pyflex.engines.settings import Settings
+from pyflex.system.interruption import raise_if_stopped
 
 FEASIBILITY = 1e-7  # the check allows 1e-6
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
+from pyflex.engines.contract.problem import EXACT, Problem
+from pyflex.engines.general.structure import analyse
 from pyflex.engines.native.acr import build_acr
 from pyflex.engines.native.branch_flow import build_branch_flow
 from pyflex.engines.native.limits import Limits
@@ -12,8 +14,6 @@ from pyflex.engines.native.physics import Guess, Snapshot, end_powers
 from pyflex.engines.native.program import Phasors, Program, Symbols, column, pick, summed
 from pyflex.engines.native.switching import constrain_topology
 from pyflex.engines.native.units import storage_modes, unit_cost, variable_unit_power
-from pyflex.engines.problem import EXACT, Problem
-from pyflex.engines.structure import analyse
 from pyflex.network import Network
 from pyflex.network.arrays import BranchArrays
 

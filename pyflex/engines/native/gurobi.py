@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from pyflex.engines.cores import own_cores
+from pyflex.engines.contract.problem import Status
+from pyflex.engines.contract.settings import ABSOLUTE_GAP, GAP
 from pyflex.engines.native.compiled import Instance
 from pyflex.engines.native.global_solver import FEASIBILITY, GlobalModel, Verdict
-from pyflex.engines.problem import Status
-from pyflex.engines.settings import ABSOLUTE_GAP, GAP
 from pyflex.errors import EngineError
+from pyflex.system.cores import own_cores
 
 _INSTEAD = "solver='scip' takes the same problems and needs no licence."
 _MOST_THREADS = 32  # as in Gurobi's own default

@@ -9,11 +9,11 @@ from typing import Any
 
 import casadi as ca
 
-from pyflex._signals import held_signals
-from pyflex.engines.interruption import raise_if_stopped
+from pyflex.engines.contract.problem import Batch, Problem, Solutions, Status
+from pyflex.engines.contract.settings import Settings
 from pyflex.engines.native.compiled import Compiled
-from pyflex.engines.problem import Batch, Problem, Solutions, Status
-from pyflex.engines.settings import Settings
+from pyflex.system.interruption import raise_if_stopped
+from pyflex.system.signals import held_signals
 
 # MUMPS keeps global state, and CasADi's symbols are not safe across threads either.
 _LOCK = threading.RLock()

@@ -7,9 +7,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from pyflex.engines.general.structure import HIGHEST_PU
 from pyflex.engines.native.physics import Physics, Snapshot, end_powers
 from pyflex.engines.native.program import Phasors, Program, Symbols, column, pick, replaced
-from pyflex.engines.structure import HIGHEST_PU
 
 
 class Limits:

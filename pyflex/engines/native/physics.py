@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyflex._types import Floats
+from pyflex.engines.general.structure import Structure
 from pyflex.engines.native.program import Phasors, Symbols
-from pyflex.engines.structure import Structure
 from pyflex.network.arrays import Arrays, BranchArrays
 
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from pyflex.engines.contract.problem import Status
+from pyflex.engines.contract.settings import ABSOLUTE_GAP, GAP
 from pyflex.engines.native.compiled import Instance
 from pyflex.engines.native.global_solver import FEASIBILITY, GlobalModel, Verdict
-from pyflex.engines.problem import Status
-from pyflex.engines.settings import ABSOLUTE_GAP, GAP
 from pyflex.errors import EngineError
 
 # SCIP's handler of Ctrl-C and the Ipopt within it keep global state.

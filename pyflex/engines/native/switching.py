@@ -5,10 +5,10 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
+from pyflex.engines.contract.problem import Switching
+from pyflex.engines.general.structure import Structure
 from pyflex.engines.native.physics import Switches
 from pyflex.engines.native.program import Program, Symbols, column, pick, summed
-from pyflex.engines.problem import Switching
-from pyflex.engines.structure import Structure
 from pyflex.network import Network
 
 

@@ -9,16 +9,16 @@ import numpy as np
 import scipy
 
 from pyflex._types import Complexes, Floats, Ints
-from pyflex.engines.tracker import layout
-from pyflex.engines.tracker.jit import compilation_notice
+from pyflex.engines.tracker.kernels import layout
+from pyflex.engines.tracker.kernels.jit import compilation_notice
+from pyflex.engines.tracker.kernels.sensitivities import Sensitivities, measure_flows
 from pyflex.engines.tracker.network import TrackedNetwork
-from pyflex.engines.tracker.probe import Probes, probe
 from pyflex.network import Network
 from pyflex.network.state import States
 
 
 class Limits(NamedTuple):
-    """The watched limits, with the fields of `Probes`."""
+    """The monitored limits, with the fields of `Sensitivities`."""
 
     values: Floats
     gradients: scipy.sparse.csr_array
@@ -33,7 +33,7 @@ class Measured(NamedTuple):
     interface: Floats  # in MW and MVAr: each snapshot's P, then its Q
     gradients: scipy.sparse.csr_array  # of those
     limits: Limits
-    excess: float  # of the most broken limit, watched or not
+    excess: float  # of the most broken limit, monitored or not
 
 
 class _Group(NamedTuple):
@@ -84,14 +84,14 @@ class Flows:
 
     def __init__(self, places: Layout) -> None:
         self._layout, self._works = places, [group.network.workspace() for group in places.groups]
-        self._probes = []
+        self._sensitivities = []
         for (network, at, columns), work in zip(places.groups, self._works, strict=True):
-            shape = (len(at), len(work.point.watch))
-            self._probes.append(
-                Probes(
+            shape = (len(at), len(work.point.monitored))
+            self._sensitivities.append(
+                Sensitivities(
                     x=np.tile(network.cold, (len(at), 1)),
                     solved=np.zeros(len(at), dtype=bool),
-                    watch=np.zeros(shape, dtype=layout.WATCH),
+                    monitored=np.zeros(shape, dtype=layout.MONITORED),
                     rows=np.full(len(at), layout.INTERFACE),
                     values=np.zeros(shape),
                     gradients=np.zeros((*shape, columns.shape[1])),
@@ -104,21 +104,23 @@ class Flows:
     def solve(self, controls: Floats) -> Ints:
         """Returns the controls of the snapshots that have no power flow."""
         unsolved = [np.zeros(0, dtype=np.int64)]
-        for (network, _, columns), work, probes in zip(
-            self._layout.groups, self._works, self._probes, strict=True
+        for (network, _, columns), work, found in zip(
+            self._layout.groups, self._works, self._sensitivities, strict=True
         ):
-            probes.x[:, network.circuit.size :] = controls[columns].view(complex)
+            found.x[:, network.circuit.size :] = controls[columns].view(complex)
             with compilation_notice():
-                probe(work, probes)
-            unsolved.append(columns[~probes.solved].ravel())
+                measure_flows(work, found)
+            unsolved.append(columns[~found.solved].ravel())
         return np.concatenate(unsolved)
 
     def measure(self) -> Measured:
         parts = []
-        for (network, at, columns), probes in zip(self._layout.groups, self._probes, strict=True):
-            i, r = np.nonzero(np.arange(probes.watch.shape[1]) < probes.rows[:, None])
+        for (network, at, columns), found in zip(
+            self._layout.groups, self._sensitivities, strict=True
+        ):
+            i, r = np.nonzero(np.arange(found.monitored.shape[1]) < found.rows[:, None])
             own = r < layout.INTERFACE
-            limits = network.grid.limits[np.where(own, r, probes.watch["limit"][i, r])]
+            limits = network.grid.limits[np.where(own, r, found.monitored["limit"][i, r])]
             size, widths = (
                 np.where(own, network.circuit.scale, 1.0),
                 np.full(len(i), columns.shape[1]),
@@ -126,12 +128,12 @@ class Flows:
             rows = (
                 at[i],
                 r,
-                probes.values[i, r] * size,
+                found.values[i, r] * size,
                 limits["lower"],
                 limits["upper"],
-                probes.angles[i, r],
+                found.angles[i, r],
             )
-            entries = (probes.gradients[i, r] * size[:, None], probes.turns[i, r], columns[i])
+            entries = (found.gradients[i, r] * size[:, None], found.turns[i, r], columns[i])
             parts.append((*rows, widths, *(part.ravel() for part in entries)))
         snapshot, r, values, lower, upper, angles, widths, *slopes, places = map(
             np.concatenate, zip(*parts, strict=True)
@@ -146,16 +148,16 @@ class Flows:
         names = r * len(self._layout.networks) + snapshot
         powers, others = np.flatnonzero(r < layout.INTERFACE), np.flatnonzero(r >= layout.INTERFACE)
         powers = powers[np.lexsort((r[powers], snapshot[powers]))]
-        watched = Limits._make(
+        monitored = Limits._make(
             part[others] for part in (values, gradients, lower, upper, names, angles, turns)
         )
-        excess = max(float(probes.excess.max()) for probes in self._probes)
-        return Measured(values[powers], gradients[powers], watched, excess)
+        excess = max(float(found.excess.max()) for found in self._sensitivities)
+        return Measured(values[powers], gradients[powers], monitored, excess)
 
     def states(self) -> list[States]:
         """One row for each snapshot."""
         found: dict[int, States] = {}
-        for (network, at, _), probes in zip(self._layout.groups, self._probes, strict=True):
-            (states,) = network.states(probes.x)
+        for (network, at, _), own in zip(self._layout.groups, self._sensitivities, strict=True):
+            (states,) = network.states(own.x)
             found |= {k: states.take([row]) for row, k in enumerate(at.tolist())}
         return [found[k] for k in range(len(found))]

@@ -10,15 +10,15 @@ import numpy as np
 import scipy
 
 from pyflex._types import Complexes, Floats
-from pyflex.engines.interruption import raise_if_stopped
-from pyflex.engines.problem import Batch, Problem, Solutions, Status
-from pyflex.engines.sequential.fans import Fans
+from pyflex.engines.contract.problem import Batch, Problem, Solutions, Status
 from pyflex.engines.sequential.flows import Flows, Layout, Measured
 from pyflex.engines.sequential.linear import Infeasible, LinearPrograms, Program, Refused
+from pyflex.engines.sequential.tangents import TangentCuts
 from pyflex.engines.sequential.terms import Numbers, Terms
 from pyflex.engines.tracker.network import TrackedNetwork
 from pyflex.errors import warn
 from pyflex.network import Network
+from pyflex.system.interruption import raise_if_stopped
 
 _ITERATIONS = 150
 _FEASIBLE = 1e-7
@@ -26,11 +26,11 @@ _CONVERGED = 2e-5  # the gain of a step, as a share of the objective's terms
 # Costs in the linear programs, where the objective's largest term costs `_WORTH` a unit. Moving
 # costs a little, so that of equally good steps the shortest is taken.
 _WORTH, _PENALTY, _FRICTION = 1e2, 1e7, 2e-5
-_WIDE, _GENTLE, _NARROWEST = 8.0, 0.1, 1e-6
+_WIDE, _WARM, _NARROWEST = 8.0, 0.1, 1e-6
 
 
 class SequentialModel:
-    """A problem for which `sequenceable` holds. `Checked` fills in the objective."""
+    """A problem for which `engine._linear` holds. `Checked` fills in the objective."""
 
     def __init__(self, problem: Problem, prepare: Callable[[Network], TrackedNetwork]) -> None:
         self._problem, self._layout = problem, Layout(problem.snapshots, prepare)
@@ -41,7 +41,7 @@ class SequentialModel:
         for row, numbers in enumerate(self._terms.numbers(batch)):
             descent = _Descent(self._layout, self._terms, numbers)
             start = None if batch.starts is None else batch.starts[row]
-            status = found.status[row] = descent.run(start, gentle=batch.gentle)
+            status = found.status[row] = descent.run(start, warm=batch.warm)
             found.iterations[row], found.tracked[row] = descent.steps, status != Status.FAILED
             found.variables[row] = descent.point[self._terms.variables]
             found.prices[row] = descent.duals[: len(numbers.prices)] * numbers.prices / _WORTH
@@ -61,18 +61,18 @@ class _Descent:
         self._layout, self._terms, self._numbers = layout, terms, numbers
         self._controls, self._nonlinear = len(layout.controls), terms.nonlinear(numbers)
         self.flows, self._programs = Flows(layout), LinearPrograms()
-        self._fans = Fans()
+        self._cuts = TangentCuts()
         self.point = np.clip(0.0, terms.lower, terms.upper)
         self.duals, self.steps = np.full(len(numbers.lower), np.nan), 0
 
-    def run(self, start: Complexes | None, *, gentle: bool) -> Status:
+    def run(self, start: Complexes | None, *, warm: bool) -> Status:
         """Each control has its own move limit, which halves when the control turns back."""
         controls, home = self.point[: self._controls], self._layout.start(None)
         controls[:] = self._layout.start(start)
         if not self._settle(home):
             return Status.FAILED
         radius, last = (
-            np.full(self._controls, _GENTLE if gentle else _WIDE),
+            np.full(self._controls, _WARM if warm else _WIDE),
             np.zeros(self._controls),
         )
         closing, stuck = False, 0
@@ -138,7 +138,7 @@ class _Descent:
     def _step(self, measured: Measured, radius: Floats) -> _Step | None:
         """The columns: the changes, the controls' downward changes, and two slacks a soft row."""
         numbers, terms, n, z = self._numbers, self._terms, self._controls, self._z(measured)
-        others, limits = terms.unknowns - n, self._fans.spread(measured.limits)
+        others, limits = terms.unknowns - n, self._cuts.spread(measured.limits)
 
         def widened(gradients: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
             parts = (gradients.data, gradients.indices, gradients.indptr)

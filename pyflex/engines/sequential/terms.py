@@ -13,9 +13,9 @@ import numpy as np
 import scipy
 
 from pyflex._types import Bools, Floats
-from pyflex.engines.expression import Quantity
-from pyflex.engines.problem import Batch, Problem
-from pyflex.engines.scaling import Scaling
+from pyflex.engines.contract.expression import Quantity
+from pyflex.engines.contract.problem import Batch, Problem
+from pyflex.engines.contract.scaling import Scaling
 from pyflex.engines.sequential.flows import Layout
 
 

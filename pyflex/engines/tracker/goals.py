@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pyflex._types import Floats, Ints
-from pyflex.engines.expression import Expression, Monomial, Quantity
-from pyflex.engines.problem import Batch, Constraint, Problem
-from pyflex.engines.tracker import layout
-from pyflex.engines.tracker.jit import Records
+from pyflex.engines.contract.expression import Expression, Monomial, Quantity
+from pyflex.engines.contract.problem import Batch, Constraint, Problem
+from pyflex.engines.tracker.kernels import layout
+from pyflex.engines.tracker.kernels.jit import Records
 
 _P, _Q, _COST = Quantity("interface_p"), Quantity("interface_q"), Quantity("cost")
 
@@ -101,7 +101,7 @@ def marshal_goals(problem: Problem, batch: Batch, power_scale: float, cost_scale
     for name, part in parts.items():
         goals[name] = part / largest
     goals["explore"] = batch.explore
-    goals["gentle"] = batch.gentle
+    goals["warm"] = batch.warm
 
     bands = np.zeros((batch.count, layout.BANDS), dtype=layout.BAND)
     bands["lower"], bands["upper"] = -np.inf, np.inf

@@ -10,9 +10,9 @@ import numpy as np
 import scipy
 
 from pyflex._types import Complexes, Floats
-from pyflex.engines.tracker import layout
-from pyflex.engines.tracker.jit import Records
-from pyflex.engines.tracker.layout import ANGLE, LINEAR, MAGNITUDE, POWER, Grid
+from pyflex.engines.tracker.kernels import layout
+from pyflex.engines.tracker.kernels.jit import Records
+from pyflex.engines.tracker.kernels.layout import ANGLE, LINEAR, MAGNITUDE, POWER, Grid
 from pyflex.engines.tracker.ordering import Ordering
 from pyflex.engines.tracker.stack import Stack
 from pyflex.network.scale import unit_reach

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from pyflex._types import Complexes, Ints
-from pyflex.engines.neighbours import nearest_settings
-from pyflex.engines.problem import Batch, Problem, Solutions, Status
-from pyflex.engines.tracker import layout
+from pyflex.engines.contract.problem import Batch, Problem, Solutions, Status
+from pyflex.engines.contract.starts import nearest_settings
 from pyflex.engines.tracker.goals import Goals, bounded_unit, marshal_controls, marshal_goals
-from pyflex.engines.tracker.jit import Records, compilation_notice
-from pyflex.engines.tracker.layout import Operations, Run
+from pyflex.engines.tracker.kernels import layout
+from pyflex.engines.tracker.kernels.jit import Records, compilation_notice
+from pyflex.engines.tracker.kernels.layout import Operations, Run
+from pyflex.engines.tracker.kernels.run import track
 from pyflex.engines.tracker.network import TrackedNetwork
-from pyflex.engines.tracker.run import track
 
 
 def solve_goals(
@@ -26,14 +26,14 @@ def solve_goals(
 ) -> Run:
     """Run the kernels. `layout.Run` says what the arguments mean.
 
-    `binding` gives each start the rows that it should watch from the outset, and their number.
+    `binding` gives each start the rows that it should monitor from the outset, and their number.
     """
     work, count = network.workspace(), len(goals.goals)
     outcomes = np.zeros(count, dtype=layout.OUTCOME)
     outcomes["status"], outcomes["merit"] = Status.FAILED, np.inf
-    watch = np.empty((count, len(work.point.watch)), dtype=layout.WATCH)
+    monitored = np.empty((count, len(work.point.monitored)), dtype=layout.MONITORED)
     if binding is not None:
-        watch[:], outcomes["rows"] = binding
+        monitored[:], outcomes["rows"] = binding
     if operations is None:
         none = np.empty((count, 0), dtype=np.int64)
         operations = Operations(none, np.zeros(1, dtype=np.int64), np.empty(0, dtype=layout.PATCH))
@@ -52,7 +52,7 @@ def solve_goals(
         cold=network.cold,
         outcomes=outcomes,
         x=np.zeros((count, len(network.cold)), dtype=complex),
-        watch=watch,
+        monitored=monitored,
         slopes=np.zeros((count, len(network.grid.controls))),
         queue=np.empty(count, dtype=np.int64),
     )
@@ -89,6 +89,6 @@ class TrackerModel:
         found.tracked[:] = status != Status.FAILED
         solved = found.solved
         factors = goals.worth[solved, None] / goals.lengths[solved]
-        prices = -run.watch["price"][solved, : layout.BANDS] * factors
+        prices = -run.monitored["price"][solved, : layout.BANDS] * factors
         found.prices[np.ix_(solved, bands)] = prices[:, : len(bands)]
         return found

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pyflex._types import Bools, Complexes, Floats
-from pyflex.engines.problem import Batch, Solutions
-from pyflex.engines.tracker.jit import Records
-from pyflex.engines.tracker.layout import BANDS, MAGNITUDE
+from pyflex.engines.contract.problem import Batch, Solutions
+from pyflex.engines.tracker.kernels.jit import Records
+from pyflex.engines.tracker.kernels.layout import BANDS, MAGNITUDE
 from pyflex.engines.tracker.model import TrackerModel
 from pyflex.engines.tracker.network import TrackedNetwork
 from pyflex.network.arrays import UnitArrays
 
-_NOISE, _AT_BOUND = 1e-5, 1e-7
+_NOISE, _AT_BOUND = 1e-5, 1e-7  # of a scaled price, and of a scaled control
 # The first four hold a unit to a line, and cannot be eased.
 _UNIT_LIMITS = (*[""] * 4, "p_min", "p_max", "q_min", "q_max", "s_max", *["power_factor"] * 2)
 
@@ -39,20 +39,20 @@ def limit_prices(model: TrackerModel, batch: Batch) -> tuple[Solutions, list[dic
     found = model.solutions(goals, run)
     prices: list[dict[Limit, float]] = [{} for _ in goals.worth]
     for row in np.flatnonzero(found.solved):
-        watched = run.watch[row, BANDS : run.outcomes["rows"][row]]
+        monitored = run.monitored[row, BANDS : run.outcomes["rows"][row]]
         x, slopes, own = run.x[row], run.slopes[row], prices[row]
         for limit, price in (
-            *_network_limits(network, watched),
-            *_unit_limits(network, x, _pulls(network, x, slopes, watched)),
+            *_network_limits(network, monitored),
+            *_unit_limits(network, x, _pulls(network, x, slopes, monitored)),
             *_device_limits(network, x, slopes),
         ):
             own[limit] = own.get(limit, 0.0) + price * goals.worth[row] * network.circuit.scale
     return found, prices
 
 
-def _network_limits(network: TrackedNetwork, watched: Records) -> Iterator[tuple[Limit, float]]:
+def _network_limits(network: TrackedNetwork, monitored: Records) -> Iterator[tuple[Limit, float]]:
     firsts = {"bus": network.stack.first_bus, "branch": network.stack.first_branch}
-    for row in watched[np.abs(watched["price"]) > _NOISE]:
+    for row in monitored[np.abs(monitored["price"]) > _NOISE]:
         label = network.labels[row["limit"]]
         if (first := firsts.get(label.element)) is not None:
             snapshot = int(np.searchsorted(first, label.place, "right")) - 1
@@ -61,10 +61,10 @@ def _network_limits(network: TrackedNetwork, watched: Records) -> Iterator[tuple
             yield Limit(snapshot, label.element, place, name), abs(row["price"]) / label.size
 
 
-def _pulls(network: TrackedNetwork, x: Complexes, slopes: Floats, watched: Records) -> Complexes:
+def _pulls(network: TrackedNetwork, x: Complexes, slopes: Floats, monitored: Records) -> Complexes:
     """How the objective pulls on each unit, against its bounds and its own rows together."""
     pulls, grid = slopes.view(complex)[: network.units].copy(), network.grid
-    for row in watched[grid.limits["local"][watched["limit"]]]:
+    for row in monitored[grid.limits["local"][monitored["limit"]]]:
         limit = grid.limits[row["limit"]]
         index, factor = grid.terms[limit["first"]][["index", "factor"]]
         if 0 <= (place := index - network.circuit.size) < network.units:

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyflex._types import Complexes, Floats
-from pyflex.engines.circuit import Circuit
-from pyflex.engines.newton import solve_power_flow
-from pyflex.engines.scaling import price_scale
-from pyflex.engines.starts import corner_starts, home_start
-from pyflex.engines.tracker import layout
-from pyflex.engines.tracker.layout import Work
+from pyflex.engines.contract.scaling import price_scale
+from pyflex.engines.contract.starts import corner_starts, set_point_start
+from pyflex.engines.power_flow.circuit import Circuit
+from pyflex.engines.power_flow.newton import solve_power_flow
+from pyflex.engines.tracker.kernels import layout
+from pyflex.engines.tracker.kernels.layout import Work
 from pyflex.engines.tracker.marshal import marshal_grid, marshal_shapes, position_sizes
 from pyflex.engines.tracker.ordering import order_circuit
 from pyflex.engines.tracker.stack import Stack
@@ -20,7 +20,8 @@ from pyflex.engines.tracker.workspace import workspace
 from pyflex.network import Network
 from pyflex.network.state import States
 
-_CORNERS, _MOST_COUPLING = 101, 200
+_CORNERS = 101  # goals take them in turn, and a prime count does not fall into step with a grid
+_MOST_COUPLING = 200  # rows of a separable program, whose Newton step is cubic in them
 
 
 class TrackedNetwork:
@@ -63,7 +64,7 @@ class TrackedNetwork:
         return controls.clip(self.grid.controls["lower"], self.grid.controls["upper"]).view(complex)
 
     def _cold_state(self, net: Network) -> Complexes:
-        power = self._clipped(home_start(net)[None])[0]
+        power = self._clipped(set_point_start(net)[None])[0]
         plain, bus = self.circuit, self.stack.arrays.bus
         if len(self.sizes):
             plain = Circuit(self.stack.arrays, scale=self.circuit.scale)
@@ -103,7 +104,7 @@ class TrackedNetwork:
 
     @property
     def rows(self) -> int:
-        """How many limits can be watched at once."""
+        """How many limits can be monitored at once."""
         limits, room = self.grid.limits, 2 * len(self.grid.controls) + 60
         room = room if self._shapes is None else min(room, _MOST_COUPLING)
         return min(len(limits), layout.BANDS + int(limits["local"].sum()) + room)

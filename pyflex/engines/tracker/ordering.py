@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyflex._types import Ints
-from pyflex.engines.circuit import Circuit
-from pyflex.engines.tracker.layout import Matrix
+from pyflex.engines.power_flow.circuit import Circuit
+from pyflex.engines.tracker.kernels.layout import Matrix
 from pyflex.network.topology import spanning_forest
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from pyflex._types import Complexes, Floats, Ints
-from pyflex.engines.circuit import Circuit
-from pyflex.engines.ties import device_groups, followers, is_live
+from pyflex.engines.contract.ties import device_groups, followers, is_live
+from pyflex.engines.power_flow.circuit import Circuit
 from pyflex.network import Network
 from pyflex.network.arrays import Arrays, UnitArrays
 from pyflex.network.scale import power_scale

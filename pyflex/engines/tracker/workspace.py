@@ -4,11 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyflex.engines.tracker import layout
-from pyflex.engines.tracker.jit import Records
-from pyflex.engines.tracker.layout import Grid, Kicks, Matrix, Point, Quadratic, Separable, Work
+from pyflex.engines.tracker.kernels import layout
+from pyflex.engines.tracker.kernels.jit import Records
+from pyflex.engines.tracker.kernels.layout import (
+    Grid,
+    Matrix,
+    Perturbations,
+    Point,
+    Quadratic,
+    Separable,
+    Work,
+)
 
-_KICKS, _CANDIDATES, _REMEMBERED = 48, 4, 24
+# Tried on the model, solved in earnest, and kept to be recognised. More find rarer optima, at a
+# cost in time at every point that explores.
+_PERTURBATIONS, _CANDIDATES, _REMEMBERED = 48, 4, 24
 
 
 def workspace(matrix: Matrix, grid: Grid, rows: int, shapes: Records | None) -> Work:
@@ -16,17 +26,23 @@ def workspace(matrix: Matrix, grid: Grid, rows: int, shapes: Records | None) -> 
     # A goal may bring its own controls, so each workspace has a copy to overwrite.
     grid, controls = grid._replace(controls=grid.controls.copy()), len(grid.controls)
     qp = _quadratic(controls, rows) if shapes is None else _separable(shapes, rows)
-    kicks = Kicks(
+    perturbations = Perturbations(
         saved=np.zeros(controls + rows, dtype=layout.ITEM),
         moves=np.zeros(
-            _KICKS // 6 if controls // 2 > layout.MANY_UNITS else _KICKS, dtype=layout.MOVE
+            _PERTURBATIONS // 6 if controls // 2 > layout.MANY_UNITS else _PERTURBATIONS,
+            dtype=layout.MOVE,
         ),
         candidates=np.zeros((_CANDIDATES, controls)),
         gains=np.zeros(_CANDIDATES if shapes is None else 0),
         met=np.zeros(len(grid.limits), dtype=bool),
     )
     return Work(
-        matrix, grid, _point(matrix, grid, rows), qp, kicks, np.zeros(1, dtype=layout.OUTCOME)
+        matrix,
+        grid,
+        _point(matrix, grid, rows),
+        qp,
+        perturbations,
+        np.zeros(1, dtype=layout.OUTCOME),
     )
 
 
@@ -41,7 +57,7 @@ def _point(matrix: Matrix, grid: Grid, rows: int) -> Point:
         },
         values=np.zeros(len(grid.limits)),
         factors=np.zeros((len(matrix.entries), 4)),
-        watch=np.zeros(rows, dtype=layout.WATCH),
+        monitored=np.zeros(rows, dtype=layout.MONITORED),
         interface=np.zeros((layout.INTERFACE, controls)),
         last_step=np.zeros(controls),
         held_slopes=np.zeros(controls),

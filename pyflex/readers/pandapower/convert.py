@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyflex.errors import NetworkError, ReadError, SolverError, listing, suggestion
+from pyflex.checks import Check, report
+from pyflex.engines.power_flow.newton import flow_state
+from pyflex.errors import NetworkError, ReadError, listing, suggestion
 from pyflex.network import Network
 from pyflex.network.loads import named_loads
 from pyflex.readers.pandapower import branches, injections, simbench, supply, unused
@@ -17,7 +19,6 @@ from pyflex.readers.pandapower.draft import Draft
 from pyflex.readers.pandapower.source import Element, Source
 from pyflex.readers.pandapower.switches import add_switches
 from pyflex.readers.pandapower.units import has_q_limits, with_set_q
-from pyflex.studies.power_flow import power_flow
 
 
 class Choices(NamedTuple):
@@ -110,15 +111,14 @@ def _at_held_voltages(
             sharing.setdefault(joined[unit.bus], []).append(unit)
     for first, *_ in sharing.values():
         buses.loc[first.bus, "v_set_pu"] = holding[first.name].positive("vm_pu")
-    try:
-        flow = power_flow(net._replace(buses=buses)).buses
-    except SolverError:
+    check = Check(net._replace(buses=buses))
+    if (state := flow_state(check, net.arrays.unit.set_power)) is None:
         note = (
             "The power flow does not converge, so generators that held a voltage have a Q set "
             "point of 0."
         )
         return net._replace(notes=[*net.notes, note])
-    needed: dict[str, float] = {}
+    flow, needed = report.bus_table(check, state), dict[str, float]()
     for units in sharing.values():
         bus, voltage = buses.loc[units[0].bus], flow["v_pu"].loc[units[0].bus]
         varying = bus["q_current_share"] * (voltage - 1.0) + bus["q_impedance_share"] * (

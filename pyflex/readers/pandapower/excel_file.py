@@ -12,8 +12,8 @@ import pandas as pd
 
 from pyflex.readers.files import Sheet, fault
 from pyflex.readers.pandapower.source import Source
-from pyflex.readers.tables.numbers import Typed
-from pyflex.readers.tables.workbook import sheet_names, sheet_rows
+from pyflex.readers.spreadsheets.numbers import Typed
+from pyflex.readers.spreadsheets.workbook import sheet_names, sheet_rows
 
 _TEXTS = ("name", "profile", "time")
 _FLAGS = {"true": True, "false": False}

@@ -14,10 +14,10 @@ from pyflex.readers.decoding import legible
 from pyflex.readers.files import excerpt
 from pyflex.readers.profiles.headings import Elements, Measure, Target, measure_in, time_role
 from pyflex.readers.profiles.source import Options, Source
-from pyflex.readers.tables.dates import from_serial, is_stamp
-from pyflex.readers.tables.layout import Header
-from pyflex.readers.tables.numbers import is_number
-from pyflex.readers.tables.table import SILENCED, Row, is_remark, unguarded, unheaded
+from pyflex.readers.spreadsheets.dates import from_serial, is_stamp
+from pyflex.readers.spreadsheets.layout import Header
+from pyflex.readers.spreadsheets.numbers import is_number
+from pyflex.readers.spreadsheets.table import SILENCED, Row, is_remark, unguarded, unheaded
 
 _KEYS = ("to", "base", "scale")
 _UNNAMED = re.compile(r"Unnamed: \d+|index")  # what pandas calls a column without a heading

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from pyflex.errors import NetworkError, listing
 from pyflex.network import Network
-from pyflex.readers.tables.headings import squashed
+from pyflex.readers.spreadsheets.headings import squashed
 
 # A device with one of these names cannot be told from the column.
 _RESERVED = {

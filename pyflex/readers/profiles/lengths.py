@@ -10,7 +10,7 @@ import pandas as pd
 from pyflex._types import Floats, Ints
 from pyflex.readers.profiles.source import Source
 from pyflex.readers.profiles.zones import HOUR, NAME_ZONE, follows
-from pyflex.readers.tables.layout import MAX_LINES
+from pyflex.readers.spreadsheets.layout import MAX_LINES
 
 ZERO = pd.Timedelta(0)
 _SLACK = pd.Timedelta(minutes=1)  # an interval may end at 00:14:59, or at 00:14

@@ -26,11 +26,11 @@ from pyflex.readers.profiles.stamps import find_stamps
 from pyflex.readers.profiles.timeline import with_starts
 from pyflex.readers.profiles.years import USUAL_YEAR
 from pyflex.readers.profiles.zones import HOUR
-from pyflex.readers.tables import DecimalMark, Dialect, table_source
-from pyflex.readers.tables.numbers import Notation
-from pyflex.readers.tables.sources import read_rows
-from pyflex.readers.tables.table import require_regular
-from pyflex.readers.tables.times import NO_DATE
+from pyflex.readers.spreadsheets import DecimalMark, Dialect, table_source
+from pyflex.readers.spreadsheets.numbers import Notation
+from pyflex.readers.spreadsheets.sources import read_rows
+from pyflex.readers.spreadsheets.table import require_regular
+from pyflex.readers.spreadsheets.times import NO_DATE
 
 SHEETS = ("profiles", "profile")
 

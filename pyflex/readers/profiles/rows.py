@@ -9,9 +9,9 @@ from pyflex.readers.files import excerpt
 from pyflex.readers.profiles.columns import Columns, position_of
 from pyflex.readers.profiles.source import Source
 from pyflex.readers.profiles.values import MISSING
-from pyflex.readers.tables.dates import is_stamp
-from pyflex.readers.tables.numbers import is_number
-from pyflex.readers.tables.table import Row, is_remark, is_total
+from pyflex.readers.spreadsheets.dates import is_stamp
+from pyflex.readers.spreadsheets.numbers import is_number
+from pyflex.readers.spreadsheets.table import Row, is_remark, is_total
 
 
 def choose_rows(source: Source) -> set[int]:

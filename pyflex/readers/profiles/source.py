@@ -10,7 +10,7 @@ from pyflex.errors import ArgumentError, ReadError, listing, warn
 from pyflex.network.notes import WARNING
 from pyflex.network.profile_input import NOTE
 from pyflex.readers.files import Origin, Sheet, excerpt, fault
-from pyflex.readers.tables.table import Table
+from pyflex.readers.spreadsheets.table import Table
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ import pandas as pd
 from pyflex._types import Ints
 from pyflex.readers.files import excerpt
 from pyflex.readers.profiles.source import Source
-from pyflex.readers.tables.dates import MONTHS, as_intervals, from_serial, split_interval
-from pyflex.readers.tables.times import DAY, NO_DATE, read_stamps
+from pyflex.readers.spreadsheets.dates import MONTHS, as_intervals, from_serial, split_interval
+from pyflex.readers.spreadsheets.times import DAY, NO_DATE, read_stamps
 
 _COUNTERS = ("settlement period", "period", "hour ending", "hour")
 _MONTH_NAMES = {number: name for name, number in MONTHS.items()}

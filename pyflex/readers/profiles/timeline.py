@@ -15,8 +15,8 @@ from pyflex.readers.profiles.lengths import ZERO, usual_step
 from pyflex.readers.profiles.source import Source
 from pyflex.readers.profiles.stamps import Stamps
 from pyflex.readers.profiles.zones import HOUR, NAME_ZONE, follows
-from pyflex.readers.tables.dates import is_compact
-from pyflex.readers.tables.times import DAY, NO_DATE
+from pyflex.readers.spreadsheets.dates import is_compact
+from pyflex.readers.spreadsheets.times import DAY, NO_DATE
 
 
 def with_starts(source: Source, stamps: Stamps, timezone: str | None, year: int) -> pd.DataFrame:

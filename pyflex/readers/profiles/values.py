@@ -14,8 +14,8 @@ from pyflex.readers.files import excerpt
 from pyflex.readers.profiles.columns import Profile
 from pyflex.readers.profiles.headings import Target
 from pyflex.readers.profiles.source import Source
-from pyflex.readers.tables.numbers import Notation
-from pyflex.readers.tables.table import NOT_GIVEN
+from pyflex.readers.spreadsheets.numbers import Notation
+from pyflex.readers.spreadsheets.table import NOT_GIVEN
 
 MISSING = NOT_GIVEN | {"n/e", "nan", "null", "#n/a"}
 

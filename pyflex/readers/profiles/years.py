@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pyflex.readers.profiles.source import Source
-from pyflex.readers.tables.dates import NO_YEAR
-from pyflex.readers.tables.times import DAY
+from pyflex.readers.spreadsheets.dates import NO_YEAR
+from pyflex.readers.spreadsheets.times import DAY
 
 USUAL_YEAR = 2001  # for dates without one: it has no leap day, and begins on a Monday
 

@@ -13,8 +13,8 @@ import pandas as pd
 from pyflex.errors import ReadError, suggestion
 from pyflex.readers.files import excerpt
 from pyflex.readers.profiles.source import Source
-from pyflex.readers.tables.dates import is_compact
-from pyflex.readers.tables.times import Blame
+from pyflex.readers.spreadsheets.dates import is_compact
+from pyflex.readers.spreadsheets.times import Blame
 
 HOUR = pd.Timedelta(hours=1)
 NAME_ZONE = "name the time zone, as in timezone='Europe/Berlin'"

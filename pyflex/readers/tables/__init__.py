@@ -1,8 +1,5 @@
-"""Tables as people save them. A reader lists its columns and gets their cells in pyflex's units."""
+"""A whole network as a folder of CSV files, or as a workbook."""
 
-from pyflex.readers.tables.headings import Column
-from pyflex.readers.tables.numbers import DecimalMark
-from pyflex.readers.tables.sources import Dialect, read_table, table_source
-from pyflex.readers.tables.table import Record
+from pyflex.readers.tables.convert import holds_network, read_tables
 
-__all__ = ["Column", "DecimalMark", "Dialect", "Record", "read_table", "table_source"]
+__all__ = ["holds_network", "read_tables"]

@@ -2,25 +2,79 @@
 
 from __future__ import annotations
 
-import dataclasses
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyflex.engines.settings import Settings, require_choice
+from pyflex._types import FilePath
+from pyflex.catalogue import study
+from pyflex.engines.contract.settings import Settings, require_choice
 from pyflex.errors import ArgumentError, EngineError, PyflexWarning
 from pyflex.network import Network
-from pyflex.results import CapabilityArea, MethodComparison
+from pyflex.plots.plane import draw_outline, draw_start, label_plane, sized
+from pyflex.plots.style import DASHES, PALETTE, Figure, add_legend, finish, plain, subplots
+from pyflex.report.plane import Views
+from pyflex.results.base import Result
 from pyflex.runs.progress import progress_bar
-from pyflex.studies.arguments import one_period
-from pyflex.studies.capability.area import read_question, solve_question
+from pyflex.studies.area.series import views_of
 from pyflex.studies.capability.methods import FORMULATIONS
 from pyflex.studies.capability.penalty import PenaltySearch
+from pyflex.studies.capability.rays import read_question, solve_question
+from pyflex.studies.capability.result import CapabilityArea
+from pyflex.studies.common.arguments import one_period
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MethodComparison(Result):
+    """Several methods on the same rays.
+
+    Attributes
+    ----------
+    table
+        By method: `seconds`, the `points` found, the area, and the mean and largest distance by
+        which it falls short of the best point on each ray, in percent of the area's width.
+    areas
+        By method, for those that could take the network.
+    """
+
+    kind = "method_comparison"
+
+    table: pd.DataFrame
+    areas: Mapping[str, CapabilityArea]
+
+    def plot(self, path: FilePath | None = None) -> Figure:
+        """The areas beside their times, also saved to `path` if given."""
+        figure, (ax, bars) = subplots(1, 2, figsize=(9.5, 5.2), width_ratios=(3, 2))
+        for k, (name, area) in enumerate(self.areas.items()):
+            label, dashes = sized(name, area), DASHES[k % len(DASHES)]
+            draw_outline(
+                ax, area.polygon, PALETTE[k], fill=0.0, width=1.3, label=label, dashes=dashes
+            )
+        draw_start(ax, area, "black", label="Base point")
+        label_plane(ax, area, grid=True)
+        ax.set_title(plain(self.title))
+        seconds = self.table["seconds"][list(self.areas)]
+        bars.bar_label(
+            bars.barh(seconds.index, seconds, color=PALETTE[: len(seconds)]), fmt="%.3g", padding=3
+        )
+        bars.set(xlabel="Time (s)", xscale="log", xlim=(seconds.min() / 3.0, seconds.max() * 5.0))
+        bars.invert_yaxis()
+        add_legend(ax, below=True)
+        return finish(figure, path)
+
+    def _views(self) -> Views:
+        return views_of(self.areas)
+
+    def __repr__(self) -> str:
+        shown = self.table.drop(columns="note").to_string(float_format="{:.4g}".format)
+        return f"<MethodComparison {self.title}:\n{shown}>"
+
+
+@study()
 def compare_methods(
     net: Network,
     methods: Sequence[str] | None = None,
@@ -46,7 +100,7 @@ def compare_methods(
         raise ArgumentError(f"methods must list one or more methods by name, not {methods!r}.")
     for name in names:
         require_choice(name, FORMULATIONS, "each of methods")
-    settings = Settings(engine, solver=solver, time_limit_s=time_limit_s, verbose=verbose)
+    settings = Settings.of(locals())
     question = read_question(names[0], points, origin, distance_mva, search, settings)
     areas: dict[str, CapabilityArea] = {}
     notes: dict[str, str] = {}
@@ -70,7 +124,7 @@ def compare_methods(
         raise EngineError(next(iter(notes.values())))
     return MethodComparison(
         network=net,
-        settings=dataclasses.asdict(settings) | {"points": points},
+        settings=settings.recorded() | {"points": points},
         table=_table(areas).reindex(list(notes)).assign(note=list(notes.values())),
         areas=areas,
     )

@@ -12,20 +12,24 @@ from typing import NamedTuple
 import numpy as np
 
 from pyflex._types import Complexes
+from pyflex.engines.contract.expression import Expression, as_expression, parameter, quantity, total
+from pyflex.engines.contract.problem import Batch, Constraint, Problem, Solutions, Status
+from pyflex.engines.contract.settings import Settings, require_choice
+from pyflex.engines.contract.starts import set_point_start
 from pyflex.engines.engine import Engine
-from pyflex.engines.expression import Expression, as_expression, parameter, quantity, total
-from pyflex.engines.problem import Batch, Constraint, Problem, Solutions, Status
-from pyflex.engines.search import outputs
-from pyflex.engines.settings import Settings, require_choice
-from pyflex.engines.starts import home_start
 from pyflex.errors import ArgumentError
 from pyflex.network import Network
 from pyflex.network.scale import power_scale
-from pyflex.studies import verdicts
-from pyflex.studies.boundary.vertices import Vertex, vertices_of
+from pyflex.studies.area.boundary.vertices import Vertex, vertices_of
 from pyflex.studies.capability.penalty import Penalised, PenaltySearch, least_penalty
-from pyflex.studies.cases import convex_cases
-from pyflex.studies.interface import SQUARED_DISTANCE, Interface, farthest_batch, target_batch
+from pyflex.studies.common import verdicts
+from pyflex.studies.common.cases import (
+    SQUARED_DISTANCE,
+    Case,
+    convex_cases,
+    farthest_batch,
+    target_batch,
+)
 
 # Each method, and the formulation in which it chooses the positions.
 FORMULATIONS = {
@@ -76,7 +80,7 @@ class Methods:
         self.relaxed = self.exact.relaxed()
 
     @cached_property
-    def _own(self) -> Interface:
+    def _own(self) -> Case:
         """Left to itself, the tracker would take the rectangular problems too."""
         if self.method == "default" or (
             self.method == "two_step" and self._settings.solver is None and self.exact.tracked
@@ -86,16 +90,16 @@ class Methods:
         chosen = dataclasses.replace(
             self._settings, engine=engine, formulation=FORMULATIONS[self.method]
         )
-        return Interface(self.exact.net, Engine(chosen))
+        return Case(self.exact.net, Engine(chosen))
 
     @cached_property
-    def _conic(self) -> Interface:
+    def _conic(self) -> Case:
         if self.method == "convexified":
             return self._own
         relaxed = dataclasses.replace(
             self._settings, formulation="soc", solver=None, integers="relaxed"
         )
-        return Interface(self.exact.net, Engine(relaxed))
+        return Case(self.exact.net, Engine(relaxed))
 
     @cached_property
     def _penalised_reach(self) -> Problem:
@@ -125,14 +129,16 @@ class Methods:
     def on_rays(self, rays: Batch, relaxed: Solutions, width_mva: float) -> list[Outcome]:
         """The default method, for all rays at once."""
         began, points = time.perf_counter(), relaxed.states[0].interface
-        starts = np.where(relaxed.solved[:, None], outputs(relaxed), home_start(self.exact.net))
+        starts = np.where(
+            relaxed.solved[:, None], relaxed.controls, set_point_start(self.exact.net)
+        )
         found = self.exact.engine.solve(
-            self.exact.reach_problem, rays._replace(starts=starts, gentle=True)
+            self.exact.reach_problem, rays._replace(starts=starts, warm=True)
         )
         apart = np.where(found.solved, np.abs(found.states[0].interface - points), np.inf)
         # With little that is continuous, no setting lands on the ray itself.
         rows = np.flatnonzero(relaxed.solved & (apart > _SHORT * width_mva))
-        beside = self.exact.nearest(points[rows], starts=starts[rows], explore=True, gentle=True)
+        beside = self.exact.nearest(points[rows], starts=starts[rows], explore=True, warm=True)
         closer = beside.solved & (
             np.abs(beside.states[0].interface - points[rows]) < 0.9 * apart[rows]
         )
@@ -197,7 +203,7 @@ class Methods:
         found = searched.answer
         case = self.exact.at(found.states[0].positions[0].tolist())
         true = case.nearest(
-            found.states[0].interface, starts=outputs(found), gentle=True, thorough=True
+            found.states[0].interface, starts=found.controls, warm=True, thorough=True
         )
         if not true.solved[0]:
             return outcome._replace(status="inexact")
@@ -210,7 +216,7 @@ class Methods:
         outcome = _searched_outcome(searched)
         if not searched.exact:
             return outcome
-        target = target_batch(np.array([outcome.claimed]), starts=outputs(searched.answer))
+        target = target_batch(np.array([outcome.claimed]), starts=searched.answer.controls)
         if self._own.tracked:
             found = self._own.engine.solve(
                 self._own.distance_problem, target._replace(explore=True)

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
-from pyflex.engines.settings import require_positive
-from pyflex.studies.arguments import require_count
+from pyflex.engines.contract.settings import require_positive
+from pyflex.studies.common.arguments import require_count
 
 Answer = TypeVar("Answer")
 

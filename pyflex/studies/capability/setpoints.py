@@ -4,25 +4,85 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from pyflex.engines.settings import Settings
+from pyflex._types import FilePath
+from pyflex.catalogue import study
+from pyflex.engines.contract.settings import Settings
 from pyflex.errors import ArgumentError
 from pyflex.network import Network
-from pyflex.results import SetpointDistance
-from pyflex.studies.arguments import one_period
-from pyflex.studies.boundary.support import support_points
-from pyflex.studies.capability.area import read_search
+from pyflex.plots.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    P_LABEL,
+    Q_LABEL,
+    Axes,
+    Figure,
+    add_legend,
+    axes_or_new,
+    finish,
+    plain,
+)
+from pyflex.results.base import Result
+from pyflex.studies.area.boundary.support import support_points
 from pyflex.studies.capability.methods import Methods
 from pyflex.studies.capability.penalty import PenaltySearch
+from pyflex.studies.capability.rays import read_search
 from pyflex.studies.capability.tables import outcome_table, proof
-from pyflex.studies.diagnosis import explain_failure
-from pyflex.studies.requests import given_points
-from pyflex.studies.scope import Scope
+from pyflex.studies.common.arguments import given_points, one_period
+from pyflex.studies.common.diagnosis import explain_failure
+from pyflex.studies.common.topologies import Topologies
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SetpointDistance(Result):
+    """How close the network comes to some set points.
+
+    Attributes
+    ----------
+    points
+        A row for each, with the point that is reached, its `distance_mva` and its dispatch.
+    proof
+        What the result establishes.
+    """
+
+    kind = "setpoint_distance"
+
+    points: pd.DataFrame
+    proof: str
+
+    def plot(self, path: FilePath | None = None, *, ax: Axes | None = None) -> Figure:
+        """Each set point with the point reached, drawn on `ax` and saved to `path` if given."""
+        own, table = ax is None, self.points
+        figure, ax = axes_or_new(ax, (5.6, 5.4))
+        p, q = (
+            table[["requested_p_mw", "p_mw"]].T.to_numpy(),
+            table[["requested_q_mvar", "q_mvar"]].T.to_numpy(),
+        )
+        ax.plot(p, q, color=GREY, linewidth=0.6)
+        ax.plot(p[0], q[0], "o", mfc="none", color=ORANGE, label="Set point")
+        ax.plot(p[1], q[1], ".", color=BLUE, label="Reached")
+        ax.set(
+            xlabel=P_LABEL, ylabel=Q_LABEL, title=plain(f"{self.title}: {self.settings['method']}")
+        )
+        ax.set_aspect("equal", "datalim")
+        add_legend(ax, below=own)
+        return finish(figure, path)
+
+    def __repr__(self) -> str:
+        distance = self.points["distance_mva"]
+        return (
+            f"<SetpointDistance {self.title}: {distance.notna().sum()} of {len(distance)} answered "
+            f"by {self.settings['method']!r}, at most {distance.max():.3g} MVA away>"
+        )
+
+
+@study()
 def setpoint_distance(
     net: Network,
     points: Any,
@@ -42,12 +102,12 @@ def setpoint_distance(
     if method == "two_step":
         raise ArgumentError("method='two_step' finds areas only. Use 'convexified' or 'default'.")
     settings, search = (
-        Settings(engine, solver=solver, time_limit_s=time_limit_s, verbose=verbose),
+        Settings.of(locals()),
         read_search(search),
     )
     methods = Methods(net, method, settings, search)
     if not support_points(methods.relaxed, 1):
-        raise explain_failure(net, methods.exact.engine.settings, Scope())
+        raise explain_failure(net, methods.exact.engine.settings, Topologies())
     outcomes = methods.to_set_points(targets) if method == "default" else []
     for target in targets[len(outcomes) :].tolist():
         carried = outcomes[-1].penalty if outcomes and outcomes[-1].vertex else 0.0
@@ -59,11 +119,8 @@ def setpoint_distance(
     # A share of a distance of zero means nothing.
     met = table["distance_mva"] <= 100.0 * methods.exact.engine.check(net).tolerance_mva
     table.loc[met & table["gap"].notna(), "gap"] = 0.0
-    recorded = dataclasses.asdict(settings) | {
-        "method": method,
-        "search": dataclasses.asdict(search),
-    }
-    del recorded["formulation"]
+    recorded = settings.recorded("formulation")
+    recorded |= {"method": method, "search": dataclasses.asdict(search)}
     return SetpointDistance(
         network=net, settings=recorded, points=table, proof=proof(methods, outcomes, "set points")
     )

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pyflex.engines.problem import Solutions
+from pyflex.engines.contract.problem import Solutions
 from pyflex.errors import warn
-from pyflex.studies.boundary.vertices import solutions_of
+from pyflex.studies.area.boundary.vertices import solutions_of
 from pyflex.studies.capability.methods import Methods, Outcome
-from pyflex.studies.outputs import dispatch_columns
+from pyflex.studies.common.dispatches import dispatch_columns
 
 _MEANINGS = {
     "no_penalty": "no penalty gave an exact point",

@@ -7,15 +7,15 @@ import math
 import numpy as np
 
 from pyflex.checks import report
+from pyflex.engines.contract.problem import Solutions, Status
 from pyflex.engines.engine import Engine
-from pyflex.engines.problem import Solutions, Status
+from pyflex.engines.power_flow.newton import flow_state
 from pyflex.errors import InfeasibleError, PyflexError, SolverError
-from pyflex.studies.boundary.support import support_points
+from pyflex.studies.area.boundary.support import support_points
+from pyflex.studies.common.cases import Case
+from pyflex.studies.common.diagnosis import explain_failure
+from pyflex.studies.common.topologies import Topologies
 from pyflex.studies.day.horizon import Builder, Horizon
-from pyflex.studies.diagnosis import explain_failure
-from pyflex.studies.interface import Interface
-from pyflex.studies.power_flow import flow_state
-from pyflex.studies.scope import Scope
 
 
 def explain_day(
@@ -25,8 +25,8 @@ def explain_day(
     horizon = builder.horizon
     for s, nets in enumerate(horizon.snapshots):
         for t, net in enumerate(nets):
-            if not support_points(Interface(net, engine, integers=horizon.integers), 1):
-                error = explain_failure(net, engine.settings, Scope())
+            if not support_points(Case(net, engine, integers=horizon.integers), 1):
+                error = explain_failure(net, engine.settings, Topologies())
                 error.args = (f"In {_when(horizon, s, t)}: {error}",)
                 return error
     if fault := _ramp_fault(horizon):

@@ -11,20 +11,20 @@ from typing import Any
 import numpy as np
 
 from pyflex._types import Floats
-from pyflex.engines.expression import Expression, quantity
-from pyflex.engines.problem import EXACT, Constraint, Problem, Variable
-from pyflex.engines.settings import Settings
+from pyflex.engines.contract.expression import Expression, quantity
+from pyflex.engines.contract.problem import EXACT, Constraint, Problem, Variable
+from pyflex.engines.contract.settings import Settings
 from pyflex.errors import ArgumentError, suggestion
 from pyflex.network import Network
 from pyflex.network.configuration import BASE
 from pyflex.network.scale import power_scale
-from pyflex.studies.arguments import (
+from pyflex.studies.common.arguments import (
     require_count,
     require_few_periods,
     require_finite,
     require_network,
 )
-from pyflex.studies.diagnosis import require_bounded
+from pyflex.studies.common.diagnosis import require_bounded
 
 
 class Horizon:
@@ -70,12 +70,8 @@ class Horizon:
         starts = {
             name: start for name, (_, _, start) in self.ramps.items() if not math.isnan(start)
         }
-        own = dataclasses.asdict(settings) | {
-            "start_mw": starts,
-            "max_tap_moves": self.max_tap_moves,
-        }
-        del own["integers"]
-        return own
+        own = {"start_mw": starts, "max_tap_moves": self.max_tap_moves}
+        return settings.recorded("integers") | own
 
     def with_positions(self, positions: Floats) -> Horizon:
         """The same with these positions, (periods, devices), as its schedule."""
@@ -92,11 +88,9 @@ class Horizon:
         return fixed
 
 
-def read_settings(
-    engine: str, formulation: str, solver: str | None, time_limit_s: float | None, verbose: bool
-) -> Settings:
-    settings = Settings(engine, formulation, solver, time_limit_s, verbose, "fixed")
-    if formulation not in EXACT:
+def read_settings(given: Mapping[str, Any]) -> Settings:
+    settings = Settings.of(given, integers="fixed")
+    if settings.formulation not in EXACT:
         raise ArgumentError(
             "A study over time needs exact physics: formulation='acr' or 'distflow'."
         )
@@ -104,21 +98,21 @@ def read_settings(
 
 
 def snapshot_of(net: Network, period: int) -> Network:
-    """A power-factor limit must be convex, so a unit that has only one wing is cut to it."""
+    """A power-factor limit must be convex, so a unit that has only one half is cut to it."""
     snapshot = net.at(period)
     snapshot = snapshot.with_hours(0.0) if snapshot.storage else snapshot
     require_bounded(snapshot)
-    wings = [unit.p_ranges() for unit in snapshot.units]
-    for unit, own in zip(snapshot.units, wings, strict=True):
+    halves = [unit.p_ranges() for unit in snapshot.units]
+    for unit, own in zip(snapshot.units, halves, strict=True):
         if len(own) > 1:
             raise ArgumentError(
                 f"Unit {unit.name!r} has a power-factor limit and can both inject and absorb, "
                 "which a study over time cannot take. Limit its Q with q_mvar or s_mva instead."
             )
-    if all(own == [unit.p_mw] for unit, own in zip(snapshot.units, wings, strict=True)):
+    if all(own == [unit.p_mw] for unit, own in zip(snapshot.units, halves, strict=True)):
         return snapshot
     return snapshot.with_units(
-        dataclasses.replace(u, p_mw=own[0]) for u, own in zip(snapshot.units, wings, strict=True)
+        dataclasses.replace(u, p_mw=own[0]) for u, own in zip(snapshot.units, halves, strict=True)
     )
 
 

@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pyflex._types import Bools, Complexes, Floats
+from pyflex.engines.contract.expression import Expression, parameter, quantity, total
+from pyflex.engines.contract.problem import Batch, Problem, Solutions
 from pyflex.engines.engine import Engine
-from pyflex.engines.expression import Expression, parameter, quantity, total
-from pyflex.engines.problem import Batch, Problem, Solutions
-from pyflex.engines.search import outputs
 from pyflex.network import Storage
 from pyflex.studies.day.couplings import Moves, limit_energy, limit_ramps
 from pyflex.studies.day.horizon import Builder, Horizon, values_of
@@ -99,14 +98,14 @@ class Paths:
         values: Mapping[str, float],
         start: Complexes | None = None,
         *,
-        gentle: bool = False,
+        warm: bool = False,
     ) -> Solutions:
         """One row, with whole positions and no battery both ways."""
-        relaxed = self.relaxed(problem, values, start, gentle=gentle)
+        relaxed = self.relaxed(problem, values, start, warm=warm)
         if not relaxed.solved[0]:
             return relaxed
         answers = [
-            self.at(problem, values, schedule, outputs(relaxed)[0], gentle=gentle)
+            self.at(problem, values, schedule, relaxed.controls[0], warm=warm)
             for schedule in self.moves.schedules(relaxed)
         ]
         return _best(answers) if answers else self._one_way(problem, values, relaxed)
@@ -117,10 +116,10 @@ class Paths:
         values: Mapping[str, float],
         start: Complexes | None,
         *,
-        gentle: bool,
+        warm: bool,
     ) -> Solutions:
         return self._once(
-            problem, {**values, **self.moves.values(), **self._modes(None)}, start, gentle
+            problem, {**values, **self.moves.values(), **self._modes(None)}, start, warm
         )
 
     def at(
@@ -130,11 +129,11 @@ class Paths:
         schedule: Floats,
         start: Complexes,
         *,
-        gentle: bool,
+        warm: bool,
     ) -> Solutions:
         """With the positions fixed at (periods, devices)."""
         own = {**values, **self.moves.values(schedule)}
-        found = self._once(problem, own | self._modes(None), start, gentle)
+        found = self._once(problem, own | self._modes(None), start, warm)
         found = self._one_way(problem, own, found) if found.solved[0] else found
         for states in found.states:
             states.positions[:] = states.positions.round() + 0.0
@@ -145,11 +144,11 @@ class Paths:
         problem: Problem,
         values: Mapping[str, float],
         start: Complexes | None,
-        gentle: bool = False,
+        warm: bool = False,
     ) -> Solutions:
         columns = {name: np.array([value]) for name, value in values.items()}
         starts = None if start is None else start[None]
-        return self.engine.solve(problem, Batch(1, columns, starts, gentle=gentle))
+        return self.engine.solve(problem, Batch(1, columns, starts, warm=warm))
 
     def _one_way(
         self, problem: Problem, values: Mapping[str, float], relaxed: Solutions
@@ -160,7 +159,7 @@ class Paths:
             last_resort = rank == 2 and any(found.solved[0] for found in answers)
             if not last_resort and (modes := self._modes(choice)) not in tried:
                 tried.append(modes)
-                answers.append(self._once(problem, {**values, **modes}, outputs(relaxed)[0]))
+                answers.append(self._once(problem, {**values, **modes}, relaxed.controls[0]))
         return _best(answers) if answers else relaxed
 
     def _choices(self, relaxed: Solutions) -> Iterator[list[Bools]]:

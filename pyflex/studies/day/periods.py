@@ -8,15 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyflex._types import Complexes
+from pyflex.engines.contract.expression import parameter, quantity
+from pyflex.engines.contract.problem import Constraint, Solutions
+from pyflex.engines.contract.starts import set_point_start
 from pyflex.engines.engine import Engine
-from pyflex.engines.expression import parameter, quantity
-from pyflex.engines.problem import Constraint, Solutions
-from pyflex.engines.search import outputs
-from pyflex.engines.starts import home_start
 from pyflex.network.state import stacked
-from pyflex.studies.boundary.support import even_directions
+from pyflex.studies.area.boundary.support import even_directions
+from pyflex.studies.common.cases import Case, farthest_batch
 from pyflex.studies.day.horizon import Horizon
-from pyflex.studies.interface import Interface, farthest_batch
 
 
 def spread_directions(count: int) -> Complexes:
@@ -30,7 +29,7 @@ class Periods:
     def __init__(self, horizon: Horizon, engine: Engine) -> None:
         integers = horizon.integers
         self.cases = [
-            Interface(net, engine, integers=integers) for nets in horizon.snapshots for net in nets
+            Case(net, engine, integers=integers) for nets in horizon.snapshots for net in nets
         ]
         self._alone = len(horizon.scenarios) == 1 and integers == "fixed" and self.cases[0].tracked
         names = [unit.name for unit in horizon.net.dispatchable]
@@ -51,9 +50,9 @@ class Periods:
         """(directions, snapshots, controls)."""
         found = []
         for case in self.cases:
-            home = np.tile(home_start(case.net), (len(directions), 1))
+            home = np.tile(set_point_start(case.net), (len(directions), 1))
             own = case.farthest(directions, home, explore=case.tracked)
-            found.append(np.where(own.solved[:, None], outputs(own), home))
+            found.append(np.where(own.solved[:, None], own.controls, home))
         return np.stack(found, axis=1)
 
     def improve(self, directions: Complexes, days: Sequence[Solutions]) -> None:
@@ -62,7 +61,7 @@ class Periods:
             return
         for t, (case, problem) in enumerate(zip(self.cases, self._holding, strict=True)):
             old = stacked([day.states[t] for day in days])
-            batch = farthest_batch(directions, old.controls, gentle=True)
+            batch = farthest_batch(directions, old.controls, warm=True)
             held = {f"held {name}": old.unit_power[:, k].real for name, k in self._tied.items()}
             new = case.engine.solve(problem, batch._replace(values={**batch.values, **held}))
             gains = ((new.states[0].interface - old.interface) / directions).real

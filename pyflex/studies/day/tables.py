@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,9 @@ import pandas as pd
 import shapely
 
 from pyflex._types import Complexes, Floats
-from pyflex.engines.engine import Engine
 from pyflex.errors import ArgumentError
 from pyflex.network import Network
 from pyflex.network.scale import power_scale
-from pyflex.network.state import States
-from pyflex.results import Schedule
-from pyflex.studies.power_flow import flow_state
 
 
 def period_index(net: Network) -> pd.Index:
@@ -85,49 +80,6 @@ def state_of_charge(net: Network, unit_power: Complexes) -> dict[str, Floats]:
     return found
 
 
-def schedule_result(
-    net: Network,
-    snapshots: Sequence[Network],
-    states: States,
-    requested: Complexes,
-    verdict: tuple[str, int | None, str],
-    settings: Mapping[str, Any],
-) -> Schedule:
-    """`states` has a row for each period. `verdict` is the status, first failure and proof."""
-    index, names = period_index(net)[: len(requested)], [unit.name for unit in net.dispatchable]
-    hours, voltage = net.periods["hours"].to_numpy()[: len(index)], np.abs(states.voltage)
-    costs = [
-        own.arrays.unit.costs(power).sum()
-        for own, power in zip(snapshots, states.unit_power, strict=False)
-    ]
-    exchange = {
-        "requested_p_mw": requested.real,
-        "requested_q_mvar": requested.imag,
-        "p_mw": states.interface.real,
-        "q_mvar": states.interface.imag,
-        "distance_mva": misses(states.interface, requested),
-        "cost": hours * costs,
-        "v_min_pu": voltage.min(axis=1),
-        "v_max_pu": voltage.max(axis=1),
-    }
-    status, first_failure, proof = verdict
-    return Schedule(
-        network=net,
-        settings=settings,
-        feasible=first_failure is None,
-        status=status,
-        first_failure=first_failure,
-        exchange=pd.DataFrame(exchange, index),
-        p_mw=pd.DataFrame(states.unit_power.real, index, names),
-        q_mvar=pd.DataFrame(states.unit_power.imag, index, names),
-        soc=pd.DataFrame(state_of_charge(net, states.unit_power), index),
-        positions=pd.DataFrame(
-            states.positions.round().astype(np.int64), index, [d.name for d in net.stepped]
-        ),
-        proof=proof,
-    )
-
-
 def hull(points: Complexes, noise: float) -> Any:
     """The convex hull, or the line or point that it amounts to within `noise`."""
     shape = shapely.multipoints(np.column_stack([points.real, points.imag])).convex_hull
@@ -137,8 +89,3 @@ def hull(points: Complexes, noise: float) -> Any:
     second = points[np.abs(points - first).argmax()]
     ends = [(first.real, first.imag), (second.real, second.imag)]
     return shapely.LineString(ends) if abs(first - second) > noise else shapely.Point(ends[0])
-
-
-def starting_point(net: Network, engine: Engine) -> complex:
-    state = flow_state(engine.check(net), net.arrays.unit.set_power)
-    return complex(math.nan, math.nan) if state is None else complex(state.interface[0])

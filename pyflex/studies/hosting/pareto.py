@@ -3,28 +3,73 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from pyflex._types import Bools, Floats
+from pyflex._types import Bools, FilePath, Floats
+from pyflex.catalogue import study
 from pyflex.checks import Check
-from pyflex.engines.trials import Aim
 from pyflex.errors import warn
 from pyflex.network import Network
 from pyflex.network.state import stacked
 from pyflex.network.values import BranchName
-from pyflex.results import ParetoCurve
+from pyflex.plots.style import BLUE, GREY, RED, Axes, Figure, add_legend, axes_or_new, finish, plain
+from pyflex.results.base import Result
 from pyflex.runs.progress import progress_bar
-from pyflex.studies.arguments import one_period, read_workers, require_count
-from pyflex.studies.configurations import read_budget
-from pyflex.studies.hosting.answers import value_of
-from pyflex.studies.hosting.fast import FastRoute
-from pyflex.studies.hosting.task import Wiring, prepared, read_counted
-from pyflex.studies.outputs import dispatch_columns
-from pyflex.studies.radial import radial_switches
+from pyflex.studies.common.arguments import one_period, read_running, require_count
+from pyflex.studies.common.configurations import read_budget
+from pyflex.studies.common.dispatches import dispatch_columns
+from pyflex.studies.common.switches import radial_switches
+from pyflex.studies.hosting.objective import Objective, prepared, read_counted
+from pyflex.studies.hosting.screening import Screening
+from pyflex.studies.hosting.switches import Switches, budget_label
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ParetoCurve(Result):
+    """The least losses at each level of generation.
+
+    Attributes
+    ----------
+    points
+        By rising `total_mw`: the `losses_mw`, the `configuration` and the dispatch. `convex` is
+        false for a point that no weighted sum of the two would find.
+    proof
+        What the result establishes.
+    """
+
+    kind, asked = "pareto_curve", ()
+
+    points: pd.DataFrame
+    proof: str
+
+    def plot(self, path: FilePath | None = None, *, ax: Axes | None = None) -> Figure:
+        """Losses against generation, drawn on `ax` and saved to `path` if given."""
+        own, points = ax is None, self.points
+        figure, ax = axes_or_new(ax, (6.4, 4.6))
+        ax.plot(points["total_mw"], points["losses_mw"], color=GREY, linewidth=1.0)
+        for convex, rows in points.groupby("convex"):
+            style, colour, label = (
+                ("o", BLUE, "Convex part") if convex else ("s", RED, "Non-convex part")
+            )
+            ax.plot(rows["total_mw"], rows["losses_mw"], style, color=colour, label=label)
+        ax.set(xlabel="Generation (MW)", ylabel="Least losses (MW)")
+        ax.set_title(
+            plain(f"{self.title}: {budget_label(self.settings['max_switch_changes']).lower()}")
+        )
+        ax.grid(linewidth=0.4, alpha=0.5)
+        add_legend(ax, below=own)
+        return finish(figure, path)
+
+    def __repr__(self) -> str:
+        ends = self.points[["total_mw", "losses_mw"]].iloc[[0, -1]].to_numpy()
+        text = " to ".join(f"{total:.5g} MW with {lost:.4g} lost" for total, lost in ends)
+        return f"<ParetoCurve {self.title}: {len(self.points)} points, {text}>"
+
+
+@study()
 def pareto_curve(
     net: Network,
     max_switch_changes: int | None = 0,
@@ -44,22 +89,26 @@ def pareto_curve(
     sum misses. The other arguments are those of `reconfigure`.
     """
     net, count = one_period(net), require_count(points, "points", 2, 1000)
-    most = Aim(read_counted(net, units, needed=True))
+    most = Objective(read_counted(net, units, needed=True))
     budget = read_budget(max_switch_changes)
-    wiring = Wiring(net, radial_switches(net, switches, keep_loops, budget, locked), search)
-    ready, budgets, cores = prepared(net), wiring.exchanges.budgets(budget), read_workers(workers)
+    operable = Switches(net, radial_switches(net, switches, keep_loops, budget, locked), search)
+    ready, budgets, cores = (
+        prepared(net),
+        operable.exchanges.budgets(budget),
+        read_running(locals()).workers,
+    )
     least, check = most._replace(losses=True), Check(ready)
     with progress_bar("Tracing the curve", count, progress) as advance:
-        route = FastRoute(ready, wiring, most, cores)
-        top = route.run(most, budgets, False)[-1]
+        screening = Screening(ready, operable, most, cores)
+        top = screening.run(most, budgets, False)[-1]
         if top.answer is None:
-            raise route.failure(top)
-        hints, route = route.search.trials, FastRoute(ready, wiring, least, cores)
-        found = [top, route.run(least, budgets, False)[-1]]
+            raise screening.failure(top)
+        hints, screening = screening.search.trials, Screening(ready, operable, least, cores)
+        found = [top, screening.run(least, budgets, False)[-1]]
         advance(2)
-        ends = [-value_of(check, most, (each.answer or top.answer).state) for each in found]
+        ends = [-most.value(check, (each.answer or top.answer).state) for each in found]
         for target in np.linspace(ends[0], ends[1], count)[1:-1].tolist():
-            found.append(route.run(least._replace(least_mw=target), budgets, False, hints)[-1])
+            found.append(screening.run(least._replace(least_mw=target), budgets, False, hints)[-1])
             advance(1)
     states = [each.answer.state for each in found if each.answer]
     if missing := len(found) - len(states):
@@ -67,9 +116,9 @@ def pareto_curve(
     path = stacked(states)
     operated = (path.closed != net.arrays.branch.closed).any(axis=0)
     columns = {
-        "total_mw": [-value_of(check, most, state) for state in states],
-        "losses_mw": [value_of(check, least, state) for state in states],
-        "configuration": [str(wiring.configuration(closed)) for closed in path.closed],
+        "total_mw": [-most.value(check, state) for state in states],
+        "losses_mw": [least.value(check, state) for state in states],
+        "configuration": [str(operable.configuration(closed)) for closed in path.closed],
     }
     switched = zip(net.branches.index[operated], path.closed.T[operated], strict=True)
     table = pd.DataFrame(
@@ -82,13 +131,13 @@ def pareto_curve(
     beaten = table["losses_mw"] > table["losses_mw"].cummin().shift() - check.tolerance_mva
     table = table[~beaten][::-1].reset_index(drop=True)
     table.insert(2, "convex", _on_hull(table["total_mw"].to_numpy(), table["losses_mw"].to_numpy()))
-    settings = wiring.settings() | {"max_switch_changes": budgets[-1], "points": count}
+    settings = operable.settings() | {"max_switch_changes": budgets[-1], "points": count}
     return ParetoCurve(
         network=net,
         settings=settings | {"units": tuple(net.units[k].name for k in most.counted)},
         points=table,
         proof=f"{top.proof()}, and likewise at each point; all passed the independent check"
-        + wiring.caveat(),
+        + operable.caveat(),
     )
 
 

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from pyflex.engines.interruption import raise_if_stopped
-from pyflex.engines.problem import Status
-from pyflex.engines.trials import Aim, Trial
+from pyflex.engines.contract.problem import Status
+from pyflex.engines.contract.screening import Screen, Trial
 from pyflex.network.exchanges import Exchanges, members
 from pyflex.runs.workers import run_in_order
+from pyflex.studies.hosting.objective import Objective
+from pyflex.system.interruption import raise_if_stopped
 
-if TYPE_CHECKING:
-    from pyflex.engines.switched import SwitchedNetwork
-
-_RIVAL, _MOST_RIVALS = 0.15, 2000  # the share by which a better local optimum is looked for
-_CHUNK = 30_000  # configurations times buses
+# Configurations within this share of the best are searched for better local optima, up to so many.
+# That search costs about ten solves each.
+_RIVAL, _MOST_RIVALS = 0.15, 2000
+_CHUNK = (
+    30_000  # configurations times buses: enough to outweigh a call, and few enough to share out
+)
 
 
 class Effort(NamedTuple):
@@ -26,7 +28,7 @@ class Effort(NamedTuple):
 
 
 class Search:
-    """A configuration is as good as it is in the worst of the `models`, which are periods.
+    """A configuration is as good as it is in the worst of the `screens`, which are periods.
 
     `hints` are the trials of a search for the most generation. `sources` are the units' buses.
     """
@@ -34,15 +36,15 @@ class Search:
     def __init__(
         self,
         exchanges: Exchanges,
-        models: Sequence[SwitchedNetwork],
-        aim: Aim,
+        screens: Sequence[Screen],
+        goal: Objective,
         effort: Effort,
         *,
         sources: Sequence[int] = (),
         hints: Mapping[int, Trial] | None = None,
         workers: int = 1,
     ) -> None:
-        self._exchanges, self._models, self._aim, self._effort = exchanges, models, aim, effort
+        self._exchanges, self._screens, self._goal, self._effort = exchanges, screens, goal, effort
         self._sources, self._hints, self._workers = list(sources), hints or {}, workers
         self.trials: dict[int, Trial] = {}
         self._explored: set[int] = set()
@@ -55,18 +57,18 @@ class Search:
         return sum(trial.status == Status.FAILED for trial in self.trials.values())
 
     def solve_all(self, listed: Sequence[int]) -> None:
-        home = self._models[0].home
+        usual = self._screens[0].at_set_points
         new = [k for k in listed if k not in self.trials and not self._hopeless(k)]
-        starts = {k: self._hints.get(k, home) for k in new}
+        starts = {k: self._hints.get(k, usual) for k in new}
         self._try(starts, explore=False)
-        if not self._aim.losses:
+        if not self._goal.losses:
             # The most generation has local optima, and the best one's is a good guess at others.
             self._try(dict.fromkeys(new, self._best()), explore=False)
         self._retry(new)
         self._explore_rivals()
 
     def _explore_rivals(self) -> None:
-        while not self._aim.losses and (close := self._close()):
+        while not self._goal.losses and (close := self._close()):
             self._try(close, explore=True)
         self._refine()
 
@@ -85,7 +87,7 @@ class Search:
         """Whether the hint, which is the most that it generates, falls short."""
         hint = self._hints.get(operated)
         short = hint is not None and (
-            hint.status != Status.OPTIMAL or -hint.value * (1.0 + _RIVAL) < self._aim.least_mw
+            hint.status != Status.OPTIMAL or -hint.value * (1.0 + _RIVAL) < self._goal.least_mw
         )
         return short and operated != self._exchanges.start
 
@@ -108,12 +110,17 @@ class Search:
                     continue
                 expanded.add(parent)
                 trial = self.trials[parent]
-                aimed = trial.status == Status.OPTIMAL and not self._aim.losses
-                near = [*self._sources, *self._models[0].bound_buses(trial)] if aimed else None
+                directed = trial.status == Status.OPTIMAL and not self._goal.losses
+                near = (
+                    [*self._sources, *self._screens[0].binding_buses(trial)] if directed else None
+                )
                 for k in self._exchanges.neighbours(parent, near):
                     if k.bit_count() <= budget and k not in self.trials:
                         starts.setdefault(
-                            k, trial if trial.status == Status.OPTIMAL else self._models[0].home
+                            k,
+                            trial
+                            if trial.status == Status.OPTIMAL
+                            else self._screens[0].at_set_points,
                         )
             if not starts:
                 break
@@ -133,16 +140,16 @@ class Search:
     def _refine(self) -> None:
         best = [k for k in self.ranked()[: self._effort.finalists] if k not in self._refined]
         self._refined.update(best)
-        if not self._aim.losses:
+        if not self._goal.losses:
             for starts in zip(
-                *(self._models[0].reshuffled(self.trials[k]) for k in best), strict=True
+                *(self._screens[0].random_starts(self.trials[k]) for k in best), strict=True
             ):
                 self._try(dict(zip(best, starts, strict=True)), explore=False)
         self._try({k: self.trials[k] for k in best}, explore=True)
 
     def _retry(self, tried: Sequence[int]) -> None:
         failed = [k for k in tried if self.trials[k].status == Status.FAILED]
-        for start in self._models[0].other_starts(self._best()) if failed else ():
+        for start in self._screens[0].feasible_starts(self._best()) if failed else ():
             self._try(dict.fromkeys(failed, start), explore=False)
             failed = [k for k in failed if self.trials[k].status == Status.FAILED]
 
@@ -150,12 +157,11 @@ class Search:
         def solve(chunk: list[int]) -> list[Trial]:
             raise_if_stopped()
             operated, rows = list(map(members, chunk)), [starts[k] for k in chunk]
-            periods = [
-                model.solve(self._aim, operated, rows, explore=explore) for model in self._models
-            ]
+            periods = [screen.rank(operated, rows, explore=explore) for screen in self._screens]
             return [max(each, key=lambda trial: trial[:2]) for each in zip(*periods, strict=True)]
 
-        wanted, size = list(starts), max(_CHUNK // self._models[0].buses // (1 + 3 * explore), 8)
+        buses = len(self._screens[0].problem.snapshots[0].arrays.bus.shunt)
+        wanted, size = list(starts), max(_CHUNK // buses // (1 + 3 * explore), 8)
         chunks = [wanted[first : first + size] for first in range(0, len(wanted), size)]
         with closing(run_in_order(solve, chunks, self._workers, "threads")) as answers:
             for chunk, trials in zip(chunks, answers, strict=True):

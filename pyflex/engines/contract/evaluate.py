@@ -1,0 +1,47 @@
+"""A study's expressions, recomputed from the reported states without any solver."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyflex._types import Floats
+from pyflex.engines.contract.expression import Expression, Quantity
+from pyflex.engines.contract.problem import Batch, Problem, Solutions
+
+
+def evaluate(expression: Expression, problem: Problem, batch: Batch, found: Solutions) -> Floats:
+    """The expression's value at each solution."""
+    value = np.zeros(batch.count)
+    for quantities, term in expression.coefficients(batch.values, batch.count).items():
+        for quantity in quantities:
+            term = term * _value(quantity, problem, found)
+        value += term
+    return value
+
+
+def _value(quantity: Quantity, problem: Problem, found: Solutions) -> Floats:
+    kind, element, snapshot = quantity
+    net, states = problem.snapshots[snapshot], found.states[snapshot]
+    match kind:
+        case "interface_p" | "interface_q":
+            return states.interface.real if kind == "interface_p" else states.interface.imag
+        case "unit_p" | "unit_q":
+            power = states.unit_power[:, [unit.name for unit in net.dispatchable].index(element)]
+            return power.real if kind == "unit_p" else power.imag
+        case "charge" | "discharge":
+            output = _value(quantity._replace(kind="unit_p"), problem, found)
+            return np.maximum(output if kind == "discharge" else -output, 0.0)
+        case "position":
+            return states.positions[:, [device.name for device in net.stepped].index(element)]
+        case "switch":
+            return states.closed[:, net.branches.index.get_loc(element)].astype(float)
+        case "cost":
+            return np.asarray(net.arrays.unit.costs(states.unit_power).sum(axis=1))
+        case "losses":
+            losses: Floats = np.abs(states.current) ** 2 @ net.arrays.branch.impedance.real
+            return losses
+        case "current_squared":
+            return np.abs(states.current[:, net.branches.index.get_loc(element)]) ** 2
+        case "variable":
+            return found.variables[:, problem.variable_places[element]]
+    raise KeyError(f"{quantity} cannot be recomputed from a state")

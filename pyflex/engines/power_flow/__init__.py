@@ -1,0 +1,1 @@
+"""Power flows on SciPy alone, which need no compilation."""

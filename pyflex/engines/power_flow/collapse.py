@@ -1,0 +1,41 @@
+"""How near a state is to voltage collapse.
+
+A bus that is fed over an impedance from a voltage E reaches the nose of its curve where it is as
+far from E as from zero: Re(V / E) = 1/2. For E, this takes the bus's voltage at rest.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyflex._types import Bools, Complexes, Floats
+from pyflex.checks import Check
+from pyflex.engines.power_flow.circuit import flat_voltages
+from pyflex.engines.power_flow.newton import solve_states
+from pyflex.network.arrays import Arrays
+from pyflex.network.state import States
+
+MARGIN = 0.55  # the least Re(V / E). The curve is flat there, so it costs little power
+_FAR = 0.85
+
+
+def voltages_at_rest(arrays: Arrays, closed: Bools) -> Complexes:
+    ratio = arrays.device.ratio(arrays.branch.ratio, arrays.device.position)
+    return flat_voltages(arrays._replace(branch=arrays.branch._replace(closed=closed, ratio=ratio)))
+
+
+def _shares(arrays: Arrays, state: States) -> Floats:
+    return np.asarray((state.voltage[0] / voltages_at_rest(arrays, state.closed[0])).real)
+
+
+def at_margin(arrays: Arrays, state: States) -> bool:
+    """Whether a unit's bus has come as near to collapse as is allowed, or nearer."""
+    return bool((_shares(arrays, state)[arrays.unit.bus] < MARGIN + 0.005).any())
+
+
+def can_be_held(check: Check, state: States) -> bool:
+    """Near collapse there are two solutions, and the one that a network settles at must do."""
+    if _shares(check.net.arrays, state).min() > _FAR:
+        return True
+    usual = solve_states(check.net.arrays, state.unit_power, state.positions, state.closed)
+    return bool(check.confirm(usual)[0])

@@ -1,0 +1,187 @@
+"""The power flow F(x) = M x - right - conj(S / V) = 0, and derivatives through it.
+
+With J the Jacobian of F, a change dS of injected power moves the circuit by J⁻¹ conj(dS / V). So
+a function with gradient g in the circuit's unknowns has gradient conj(w / V) in S, where the
+adjoint w solves Jᵀ w = g. One solve thus serves every control.
+
+M is linear in the positions: a link adds u f x[column] to a row of F, for the control u.
+"""
+
+from __future__ import annotations
+
+import math
+
+from pyflex._types import Complexes, Floats
+from pyflex.engines.tracker.kernels import lu
+from pyflex.engines.tracker.kernels.jit import inlined, kernel
+from pyflex.engines.tracker.kernels.layout import Grid, Matrix, Point
+from pyflex.engines.tracker.kernels.limits import reciprocal, squared
+
+
+@kernel
+def clear(z: Complexes) -> None:
+    for k in range(len(z)):
+        z[k] = 0j
+
+
+@kernel
+def copy(source: Complexes, target: Complexes) -> None:
+    for k in range(len(source)):
+        target[k] = source[k]
+
+
+@kernel
+def _control(z: Complexes, size: int, j: int) -> float:
+    return float(z[size + j // 2].imag if j % 2 else z[size + j // 2].real)
+
+
+@kernel
+def _vary_loads(grid: Grid, point: Point) -> None:
+    a, b = grid.load_exponents[0], grid.load_exponents[1]
+    for k in range(len(grid.nodes)):
+        node = grid.nodes[k]
+        log_magnitude = 0.5 * math.log(squared(point.x[node.column]))
+        p = node.load.real * math.exp(a * log_magnitude)
+        q = node.load.imag * math.exp(b * log_magnitude)
+        point.power[k] += node.load - complex(p, q)
+        point.slope[k] = -complex(a * p, b * q)
+        point.bend[k] = -complex(a * (a - 1.0) * p, b * (b - 1.0) * q)
+
+
+@kernel
+def evaluate_mismatch(matrix: Matrix, grid: Grid, point: Point) -> float:
+    """Set `point.mismatch` to -F, and return the sum of its squares."""
+    x, mismatch = point.x, point.mismatch
+    size, edges = len(matrix.right), len(matrix.early)
+    for k in range(size):
+        mismatch[k] = matrix.right[k] - matrix.entries[k] * x[k]
+    for edge in range(edges):
+        early, late = matrix.early[edge], matrix.late[edge]
+        mismatch[early] -= matrix.entries[size + edge] * x[late]
+        mismatch[late] -= matrix.entries[size + edges + edge] * x[early]
+    for k in range(len(grid.nodes)):
+        point.power[k] = grid.nodes[k].power
+    if len(grid.load_exponents):
+        _vary_loads(grid, point)
+    for site in grid.sites:
+        point.power[site.node] += x[size + site.unit]
+    for link in grid.links:
+        mismatch[link.row] -= _control(x, size, link.control) * link.factor * x[link.column]
+    for k in range(len(grid.nodes)):
+        point.inverse[k] = reciprocal(x[grid.nodes[k].column])
+        mismatch[grid.nodes[k].row] += (point.power[k] * point.inverse[k]).conjugate()
+    total = 0.0
+    for k in range(size):
+        total += squared(mismatch[k])
+    return total
+
+
+@inlined
+def _factorise_jacobian(matrix: Matrix, grid: Grid, point: Point) -> None:
+    """J dx = M dx + conj(S / V² dV) - conj(slope / V) Re(dV / V)."""
+    blocks = point.factors
+    for k in range(len(matrix.entries)):
+        entry = matrix.entries[k]
+        blocks[k, 0], blocks[k, 1] = entry.real, -entry.imag
+        blocks[k, 2], blocks[k, 3] = entry.imag, entry.real
+    for link in grid.links:
+        entry = _control(point.x, len(matrix.right), link.control) * link.factor
+        blocks[link.block, 0] += entry.real
+        blocks[link.block, 1] -= entry.imag
+        blocks[link.block, 2] += entry.imag
+        blocks[link.block, 3] += entry.real
+    for k in range(len(grid.nodes)):
+        block, load = grid.nodes[k].block, point.power[k] * point.inverse[k] * point.inverse[k]
+        blocks[block, 0] += load.real
+        blocks[block, 1] -= load.imag
+        blocks[block, 2] -= load.imag
+        blocks[block, 3] -= load.real
+    for k in range(len(grid.nodes) if len(grid.load_exponents) else 0):
+        block, inverse = grid.nodes[k].block, point.inverse[k]
+        change = -(point.slope[k] * inverse).conjugate()
+        blocks[block, 0] += change.real * inverse.real
+        blocks[block, 1] -= change.real * inverse.imag
+        blocks[block, 2] += change.imag * inverse.real
+        blocks[block, 3] -= change.imag * inverse.imag
+    lu.factorise(matrix, blocks)
+
+
+@kernel
+def propagate(matrix: Matrix, grid: Grid, point: Point) -> float:
+    """Complete `point.forward` to a step in x, and return its largest squared voltage change.
+
+    On entry it holds a mismatch to remove, then the changes of the units.
+    """
+    step, size = point.forward, len(matrix.right)
+    for site in grid.sites:
+        current = step[size + site.unit] * point.inverse[site.node]
+        step[grid.nodes[site.node].row] += current.conjugate()
+    for link in grid.links:
+        step[link.row] -= _control(step, size, link.control) * link.factor * point.x[link.column]
+    lu.solve(matrix, point.factors, step)
+    largest = 0.0
+    for k in range(len(grid.nodes)):
+        largest = max(largest, squared(step[grid.nodes[k].column]))
+    return largest
+
+
+@kernel
+def newton_step(matrix: Matrix, grid: Grid, point: Point) -> float:
+    """Factorise, and `propagate` the mismatch alone."""
+    _factorise_jacobian(matrix, grid, point)
+    copy(point.mismatch, point.forward)
+    return propagate(matrix, grid, point)
+
+
+@kernel
+def reduce_gradient(matrix: Matrix, grid: Grid, point: Point, local: bool, out: Floats) -> None:
+    """Turn the gradient in x that `point.backward` holds into a gradient in the controls.
+
+    A `local` gradient has entries for the units alone.
+    """
+    adjoint, size = point.backward, len(matrix.right)
+    if not local:
+        lu.solve_transposed(matrix, point.factors, adjoint)
+        for site in grid.sites:
+            price = adjoint[grid.nodes[site.node].row] * point.inverse[site.node]
+            adjoint[size + site.unit] += price.conjugate()
+    for unit in range(len(adjoint) - size):
+        out[2 * unit], out[2 * unit + 1] = adjoint[size + unit].real, adjoint[size + unit].imag
+    for link in grid.links:
+        change = adjoint[link.row].conjugate() * link.factor * point.x[link.column]
+        out[link.control] -= change.real
+
+
+@kernel
+def flow_curvature(grid: Grid, point: Point) -> None:
+    """Set `point.backward` to the gradient's change, through F, along the step `point.forward`.
+
+    The Lagrangian holds Re(w S / V) for each node, with w from `point.prices`. Its second
+    differential along (a, s) and (b, t), changes of (V, S), is
+    Re w (2 S a b / V³ - (s b + t a) / V²). Each link adds -Re(conj(w) u f x[column]).
+    """
+    step, out = point.forward, point.backward
+    size = len(step) - len(grid.controls) // 2
+    clear(out)
+    for k in range(len(grid.nodes)):
+        node, inverse = grid.nodes[k], point.inverse[k]
+        change = 2.0 * point.power[k] * step[node.column] * inverse
+        out[node.column] = (point.prices[node.row] * inverse * inverse * change).conjugate()
+    for k in range(len(grid.nodes) if len(grid.load_exponents) else 0):
+        # The terms that arise where S itself depends on |V|.
+        node, inverse = grid.nodes[k], point.inverse[k]
+        relative, price = step[node.column] * inverse, point.prices[node.row] * inverse
+        slope = price * point.slope[k]
+        along = (price * point.bend[k] * relative.real - slope * relative).real
+        change = complex(along, slope.real * relative.imag) - slope.conjugate() * relative.real
+        out[node.column] += change * inverse.conjugate()
+    for site in grid.sites:
+        node, inverse = grid.nodes[site.node], point.inverse[site.node]
+        price = point.prices[node.row] * inverse * inverse
+        out[node.column] -= (price * step[size + site.unit]).conjugate()
+        out[size + site.unit] -= (price * step[node.column]).conjugate()
+    for link in grid.links:
+        price = point.prices[link.row].conjugate() * link.factor
+        out[link.column] -= _control(step, size, link.control) * price.conjugate()
+        change = (price * step[link.column]).real
+        out[size + link.control // 2] -= complex(0.0, change) if link.control % 2 else change

@@ -1,0 +1,91 @@
+"""Sparse LU factors of real 2-by-2 blocks, on a fixed pattern and without pivoting.
+
+A complex number stands for a pair of reals. After `factorise`, the diagonal holds the inverse
+pivots D⁻¹, and the edges hold U and L in A = L D U, both with unit diagonals.
+"""
+
+from __future__ import annotations
+
+from pyflex._types import Complexes, Floats
+from pyflex.engines.tracker.kernels.jit import kernel
+from pyflex.engines.tracker.kernels.layout import Matrix
+
+Block = tuple[float, float, float, float]
+
+
+@kernel
+def _get(blocks: Floats, k: int) -> Block:
+    return blocks[k, 0], blocks[k, 1], blocks[k, 2], blocks[k, 3]
+
+
+@kernel
+def _put(blocks: Floats, k: int, block: Block) -> None:
+    blocks[k, 0], blocks[k, 1], blocks[k, 2], blocks[k, 3] = block
+
+
+@kernel
+def _product(a: Block, b: Block) -> Block:
+    return (
+        a[0] * b[0] + a[1] * b[2],
+        a[0] * b[1] + a[1] * b[3],
+        a[2] * b[0] + a[3] * b[2],
+        a[2] * b[1] + a[3] * b[3],
+    )
+
+
+@kernel
+def _times(a: Block, z: complex) -> complex:
+    return complex(a[0] * z.real + a[1] * z.imag, a[2] * z.real + a[3] * z.imag)
+
+
+@kernel
+def _transposed_times(a: Block, z: complex) -> complex:
+    return complex(a[0] * z.real + a[2] * z.imag, a[1] * z.real + a[3] * z.imag)
+
+
+@kernel
+def factorise(matrix: Matrix, blocks: Floats) -> None:
+    upper = len(matrix.right)
+    lower = upper + len(matrix.early)
+    update = 0
+    for k in range(upper):
+        a, b, c, d = _get(blocks, k)
+        scale = 1.0 / (a * d - b * c)
+        inverse = (d * scale, -b * scale, -c * scale, a * scale)
+        _put(blocks, k, inverse)
+        first, last = matrix.first_edge[k], matrix.first_edge[k + 1]
+        for edge in range(first, last):
+            _put(blocks, upper + edge, _product(inverse, _get(blocks, upper + edge)))
+        for edge in range(first, last):
+            column = _get(blocks, lower + edge)
+            for other in range(first, last):
+                change = _product(column, _get(blocks, upper + other))
+                for part in range(4):
+                    blocks[matrix.updates[update], part] -= change[part]
+                update += 1
+            _put(blocks, lower + edge, _product(column, inverse))
+
+
+@kernel
+def solve(matrix: Matrix, blocks: Floats, z: Complexes) -> None:
+    """Replace the start of z by A⁻¹ z."""
+    size, edges = len(matrix.right), len(matrix.early)
+    for edge in range(edges):
+        z[matrix.late[edge]] -= _times(_get(blocks, size + edges + edge), z[matrix.early[edge]])
+    for k in range(size):
+        z[k] = _times(_get(blocks, k), z[k])
+    for edge in range(edges - 1, -1, -1):
+        z[matrix.early[edge]] -= _times(_get(blocks, size + edge), z[matrix.late[edge]])
+
+
+@kernel
+def solve_transposed(matrix: Matrix, blocks: Floats, z: Complexes) -> None:
+    """Replace the start of z by A⁻ᵀ z."""
+    size, edges = len(matrix.right), len(matrix.early)
+    for edge in range(edges):
+        z[matrix.late[edge]] -= _transposed_times(_get(blocks, size + edge), z[matrix.early[edge]])
+    for k in range(size):
+        z[k] = _transposed_times(_get(blocks, k), z[k])
+    for edge in range(edges - 1, -1, -1):
+        block = _get(blocks, size + edges + edge)
+        z[matrix.early[edge]] -= _transposed_times(block, z[matrix.late[edge]])

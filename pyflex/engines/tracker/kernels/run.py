@@ -1,0 +1,322 @@
+"""A batch of goals: continuation from each to the next, local search, and neighbours' answers."""
+
+from __future__ import annotations
+
+from pyflex._types import Complexes
+from pyflex.engines.tracker.kernels import flow, linearise, monitor
+from pyflex.engines.tracker.kernels.jit import Records, by_program, entry_point, inlined, kernel
+from pyflex.engines.tracker.kernels.layout import (
+    BANDS,
+    ENTRY,
+    FACTOR,
+    MANY_UNITS,
+    Grid,
+    Operations,
+    Point,
+    Quadratic,
+    Run,
+    Separable,
+    Work,
+)
+from pyflex.engines.tracker.kernels.perturb import find_candidates
+from pyflex.engines.tracker.kernels.proximal import solve_separable
+from pyflex.engines.tracker.kernels.sqp import FAILED, OPTIMAL, solve_goal
+
+_BETTER = 1e-7  # a smaller gain in merit is rounding, and would only swap equal answers
+_ROUNDS = 8  # of perturbation, which goes on only while it improves. Each costs a whole Hessian
+_FEW_UNITS = 12  # so few that perturbation can afford to know all of their circles and cones
+
+
+def _attempt_dense(qp: Quadratic, work: Work, run: Run, i: int) -> bool:
+    _begin(work, run, i)
+    solve_goal(work.matrix, work.grid, work.point, qp, run.goals[i], run.bands[i], work.trial[0])
+    return _keep_best(work, run, i)
+
+
+def _attempt_separable(qp: Separable, work: Work, run: Run, i: int) -> bool:
+    _begin(work, run, i)
+    solve_separable(
+        work.matrix, work.grid, work.point, qp, run.goals[i], run.bands[i], work.trial[0]
+    )
+    for j in range(len(qp.gradient)):
+        work.point.held_slopes[j] = -qp.gradient[j]
+    return _keep_best(work, run, i)
+
+
+# Solves goal i from the current iterate. Returns whether that gave its best answer so far.
+_attempt = by_program({Quadratic: _attempt_dense, Separable: _attempt_separable})
+
+
+@kernel
+def _begin(work: Work, run: Run, i: int) -> None:
+    work.trial[0].iterations = 0
+    for j in range(run.controls.shape[1]):
+        work.grid.controls[j] = run.controls[i, j]
+    _clip_controls(work.grid, work.point)
+    flow.copy(run.cold, work.point.safe)
+
+
+@kernel
+def _keep_best(work: Work, run: Run, i: int) -> bool:
+    point, trial, best = work.point, work.trial[0], run.outcomes[i]
+    best.iterations += trial.iterations
+    if trial.status == OPTIMAL:
+        _remember(point, trial.active_set)
+    margin = max(_BETTER * max(1.0, abs(trial.merit)), trial.noise)
+    if trial.status > best.status or (
+        trial.status == best.status and not trial.merit < best.merit - margin
+    ):
+        return False
+    best.status, best.merit, best.active_set, best.noise = (
+        trial.status,
+        trial.merit,
+        trial.active_set,
+        trial.noise,
+    )
+    best.rows = monitor.keep_binding(point.monitored, work.qp.counts[0].rows, run.monitored[i])
+    flow.copy(point.x, run.x[i])
+    for j in range(len(work.grid.controls)):
+        run.slopes[i, j] = point.held_slopes[j]
+    return True
+
+
+@kernel
+def _remember(point: Point, active_set: int) -> None:
+    """First in the list. A zero there switches the list off, until the next optimum."""
+    for k in range(len(point.known) - 1, 0, -1):
+        point.known[k] = point.known[k - 1]
+    point.known[0] = active_set
+
+
+@kernel
+def _forget(point: Point) -> None:
+    for k in range(len(point.known)):
+        point.known[k] = 0
+
+
+@kernel
+def _recall(point: Point, counts: Records, run: Run, i: int) -> None:
+    """Make goal i's answer the current iterate."""
+    flow.copy(run.x[i], point.x)
+    _recall_rows(point, counts, run, i)
+
+
+@kernel
+def _recall_rows(point: Point, counts: Records, run: Run, i: int) -> None:
+    counts[0].rows = run.outcomes[i].rows
+    for r in range(counts[0].rows):
+        point.monitored[r] = run.monitored[i, r]
+
+
+@kernel
+def _restart(point: Point, counts: Records, cold: Complexes, starts: Complexes, row: int) -> None:
+    flow.copy(cold, point.x)
+    monitor.forget(point, counts[0])
+    if len(starts):
+        flow.copy(starts[row], point.x[len(point.x) - starts.shape[1] :])
+
+
+@kernel
+def _corners_to_try(grid: Grid, run: Run, i: int) -> int:
+    """Perturbation trusts a quadratic model, which fails where the request is bought with losses.
+
+    That shows in a price of P or Q well above what any unit asks for it.
+    """
+    goal, markup = run.goals[i], 0.0
+    for axis in range(BANDS if goal.cost > 0.0 and run.outcomes[i].status == OPTIMAL else 0):
+        asked = 0.1
+        for j in range(axis, len(grid.controls), 2):
+            if grid.controls[j].lower < grid.controls[j].upper:
+                asked = max(asked, grid.controls[j].down, grid.controls[j].up)
+        markup = max(markup, abs(run.monitored[i, axis].price) / asked)
+    if len(grid.controls) // 2 > MANY_UNITS:
+        return int(goal.explore and markup > 2.0)
+    if goal.explore:
+        return 12 if markup > 2.0 else 2
+    return 1 if markup > 5.0 else 0
+
+
+def _perturb_dense(qp: Quadratic, work: Work, run: Run, i: int) -> bool:
+    matrix, grid, point, goal = work.matrix, work.grid, work.point, run.goals[i]
+    linearise.set_prices(matrix, grid, point, qp.counts[0].rows, goal, run.bands[i])
+    for j in range(len(grid.controls)):
+        linearise.set_hessian_column(matrix, grid, point, qp, goal, j)
+    return find_candidates(qp, work.perturbations)
+
+
+def _perturb_nothing(qp: Separable, work: Work, run: Run, i: int) -> bool:
+    return True
+
+
+_perturb = by_program({Quadratic: _perturb_dense, Separable: _perturb_nothing})
+
+
+@inlined
+def _explore(work: Work, run: Run, i: int) -> bool:
+    """Perturb goal i's answer, and each better one found. Returns False if it is convex."""
+    _, grid, point, qp, perturbations, _ = work
+    units = len(grid.controls) // 2
+    for k in range(len(perturbations.met)):
+        perturbations.met[k] = grid.limits[k].local and units <= _FEW_UNITS
+    for _ in range(_ROUNDS):
+        # Solving again leaves the program linearised at the answer.
+        _recall(point, qp.counts, run, i)
+        monitor.include(point.monitored, qp.counts[0], perturbations.met)
+        point.known[0] = 0
+        _attempt(work.qp, work, run, i)
+        if work.trial[0].status == FAILED:
+            break
+        for r in range(BANDS, qp.counts[0].rows):
+            perturbations.met[point.monitored[r].limit] = True
+        if not _perturb(qp, work, run, i):
+            return False
+        improved = False
+        for k in range(len(perturbations.gains)):
+            if perturbations.gains[k] > 0.0:
+                _recall(point, qp.counts, run, i)
+                for unit in range(units):
+                    power = complex(
+                        perturbations.candidates[k, 2 * unit],
+                        perturbations.candidates[k, 2 * unit + 1],
+                    )
+                    point.x[len(point.x) - units + unit] = power
+                improved |= _attempt(work.qp, work, run, i)
+                # A limit that the program did not know may have made it too hopeful.
+                for r in range(BANDS, min(qp.counts[0].rows, len(point.monitored))):
+                    improved |= not perturbations.met[point.monitored[r].limit]
+                    perturbations.met[point.monitored[r].limit] = True
+        if not improved:
+            break
+    return True
+
+
+@kernel
+def _extrapolate(point: Point, run: Run, i: int) -> None:
+    """Where the last requests are evenly spaced on one face, the answers nearly are too."""
+    last, before = run.outcomes[i - 1], run.outcomes[i - 2]
+    if last.status != OPTIMAL or before.status != OPTIMAL or last.active_set != before.active_set:
+        return
+    for r in range(BANDS):
+        bend = run.bands[i, r].lower - 2.0 * run.bands[i - 1, r].lower + run.bands[i - 2, r].lower
+        if not abs(bend) < 1e-9:
+            return
+    # A third answer on the same line and face also gives the bend.
+    curved = i > 2 and run.outcomes[i - 3].active_set == last.active_set and last.noise == 0.0
+    for r in range(BANDS if curved else 0):
+        step = run.bands[i, r].lower - run.bands[i - 1, r].lower
+        curved &= abs(run.bands[i - 2, r].lower - run.bands[i - 3, r].lower - step) < 1e-9
+    for k in range(len(point.x)):
+        change = run.x[i - 1, k] - run.x[i - 2, k]
+        point.x[k] += change
+        if curved:
+            point.x[k] += change - (run.x[i - 2, k] - run.x[i - 3, k])
+
+
+@kernel
+def _clip_controls(grid: Grid, point: Point) -> None:
+    units = len(grid.controls) // 2
+    for unit in range(units):
+        k, p, q = len(point.x) - units + unit, grid.controls[2 * unit], grid.controls[2 * unit + 1]
+        power = point.x[k]
+        point.x[k] = complex(
+            min(max(power.real, p.lower), p.upper), min(max(power.imag, q.lower), q.upper)
+        )
+
+
+@kernel
+def _operate(entries: Complexes, grid: Grid, operations: Operations, i: int, undo: bool) -> None:
+    for branch in operations.branches[i]:
+        for k in range(operations.first[branch], operations.first[branch + 1] * (branch >= 0)):
+            patch = operations.patches[k]
+            if patch.kind == ENTRY:
+                entries[patch.place] = (
+                    patch.present if undo else entries[patch.place] + patch.change
+                )
+            elif patch.kind == FACTOR:
+                term = grid.terms[patch.place]
+                term.factor = patch.present if undo else term.factor + patch.change
+            else:
+                limit, bounds = grid.limits[patch.place], patch.present if undo else patch.change
+                limit.lower, limit.upper = bounds.real, bounds.imag
+
+
+@kernel
+def _is_separable(work: Work) -> bool:
+    """Such a program has no room for perturbations."""
+    return len(work.perturbations.gains) == 0
+
+
+@inlined
+def _follow(work: Work, run: Run) -> None:
+    point, counts, corner = work.point, work.qp.counts, 0
+    separable = _is_separable(work)
+    for i in range(len(run.goals)):
+        _operate(work.matrix.entries, work.grid, run.operations, i, False)
+        _forget(point)
+        continued = i > 0 and len(run.starts) == 0 and run.outcomes[i - 1].status != FAILED
+        if continued:
+            _recall(point, counts, run, i - 1)
+            if i > 1:
+                _extrapolate(point, run, i)
+            _attempt(work.qp, work, run, i)
+        if not continued or run.goals[i].explore or run.outcomes[i].status == FAILED:
+            # Warm goals come in order along a boundary, so the last voltages are near.
+            near = run.goals[i].warm and i > 0 and run.outcomes[i - 1].status == OPTIMAL
+            _restart(point, counts, run.x[i - 1] if near else run.cold, run.starts, i)
+            if not continued and run.outcomes[i].rows:
+                _recall_rows(point, counts, run, i)
+            elif near and separable:  # its prices are slow to find from nothing
+                _recall_rows(point, counts, run, i - 1)
+            _attempt(work.qp, work, run, i)
+        # Perturb, then try corners unless the problem is convex, then perturb what they found.
+        tries = _corners_to_try(work.grid, run, i)
+        perturb = run.goals[i].explore and not separable
+        for _ in range(2):
+            if perturb and run.outcomes[i].status != FAILED and not _explore(work, run, i):
+                break
+            improved = False
+            for _ in range(tries):
+                corner = (corner + 1) % len(run.corners)
+                _restart(point, counts, run.cold, run.corners, corner)
+                improved |= _attempt(work.qp, work, run, i)
+            tries, perturb = 0, perturb and improved
+        _operate(work.matrix.entries, work.grid, run.operations, i, True)
+
+
+@kernel
+def _may_improve(run: Run, source: int, target: int) -> bool:
+    """Whether `source` lies below the tangent plane at `target`, a sign of a better branch."""
+    giver, taker = run.outcomes[source], run.outcomes[target]
+    if giver.status != OPTIMAL or taker.status != OPTIMAL:
+        return bool(giver.status == OPTIMAL)
+    expected = taker.merit
+    for r in range(BANDS):
+        shift = run.bands[source, r].lower - run.bands[target, r].lower
+        expected -= run.monitored[target, r].price * shift
+    rival = giver.active_set != taker.active_set or taker.noise > 0.0
+    return bool(rival and giver.merit < expected - max(_BETTER, taker.noise))
+
+
+@inlined
+def _repair(work: Work, run: Run) -> None:
+    """Spread better answers to their neighbours, because continuation can outstay a branch."""
+    waiting = len(run.goals)
+    for i in range(waiting):
+        run.queue[i], run.outcomes[i].queued = i, True
+    while waiting:
+        waiting -= 1
+        source = run.queue[waiting]
+        run.outcomes[source].queued = False
+        for target in run.neighbours[source]:
+            if _may_improve(run, source, target):
+                _recall(work.point, work.qp.counts, run, source)
+                _forget(work.point)
+                if _attempt(work.qp, work, run, target) and not run.outcomes[target].queued:
+                    run.queue[waiting], run.outcomes[target].queued = target, True
+                    waiting += 1
+
+
+@entry_point
+def track(work: Work, run: Run) -> None:
+    _follow(work, run)
+    _repair(work, run)

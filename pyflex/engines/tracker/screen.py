@@ -1,0 +1,115 @@
+"""The tracker behind the contract's `Screen`."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pyflex.checks import Check
+from pyflex.checks.switching import allowed_configurations
+from pyflex.engines.contract.expression import quantity, total
+from pyflex.engines.contract.problem import Batch, Problem, Solutions, Status
+from pyflex.engines.contract.screening import Operated, Trial
+from pyflex.engines.power_flow.collapse import can_be_held
+from pyflex.engines.power_flow.newton import solve_states
+from pyflex.engines.tracker.switched import Aim, SwitchedNetwork
+from pyflex.errors import EngineError
+from pyflex.network.configuration import switched_to
+from pyflex.network.state import States
+
+# Tried in turn where the network would not settle at the usual one. Each gives up more generation.
+_WIDER_MARGINS = (0.65, 0.75, 0.85, 0.93)
+
+
+def _aim_of(problem: Problem) -> Aim:
+    names = {q.element for q in problem.quantities(ties=False) if q.kind == "unit_p"}
+    generation = total(quantity("unit_p", name) for name in names)
+    losses = problem.objective.terms == quantity("losses").terms
+    if not (losses or problem.objective.terms == (-generation).terms) or any(
+        (row.body.terms, row.upper) != (generation.terms, math.inf) for row in problem.constraints
+    ):
+        raise EngineError("Configurations are screened only for generation or for losses.")
+    counted = (k for k, unit in enumerate(problem.snapshots[0].units) if unit.name in names)
+    least = (row.bounds({}, 1)[0, 0] for row in problem.constraints)
+    return Aim(tuple(counted), losses, float(max(least, default=-math.inf)))
+
+
+class TrackerScreen:
+    """What the check rejects, or the tracker does not settle, goes to the `fallback`."""
+
+    def __init__(self, problem: Problem, fallback: Callable[[Problem, Batch], Solutions]) -> None:
+        assert problem.switching is not None
+        self.problem, self._aim, self._fallback = problem, _aim_of(problem), fallback
+        net, self._switching = problem.snapshots[0], problem.switching
+        # The tracker minimises import plus output, which is the losses if no load feels voltage.
+        bus, (lower, upper) = net.arrays.bus, net.arrays.unit.box()
+        elastic = bool(bus.load_exponents.any() or bus.shunt.real.any())
+        self.approximate = self._aim.losses and elastic and bool((lower < upper).any())
+        self._network = SwitchedNetwork(
+            net.with_load_model() if self.approximate else net,
+            net.branches.index.get_indexer(list(self._switching.branches)),
+        )
+        self.at_set_points = self._network.at_set_points
+
+    @cached_property
+    def check(self) -> Check:
+        return Check(self.problem.snapshots[0])
+
+    def like(self, problem: Problem) -> TrackerScreen:
+        other = copy.copy(self)
+        vars(other).pop("check", None)
+        other.problem, other._aim = problem, _aim_of(problem)
+        other._network = self._network.with_units_at(problem.snapshots[0].arrays.unit.bus)
+        return other
+
+    def rank(
+        self, operated: Sequence[Operated], starts: Sequence[Trial], *, explore: bool
+    ) -> list[Trial]:
+        return self._network.solve(self._aim, operated, starts, explore=explore)
+
+    def feasible_starts(self, best: Trial) -> Iterator[Trial]:
+        return self._network.feasible_starts(best)
+
+    def random_starts(self, trial: Trial) -> Iterator[Trial]:
+        return self._network.random_starts(trial)
+
+    def binding_buses(self, trial: Trial) -> list[int]:
+        return self._network.binding_buses(trial)
+
+    def confirm(self, operated: Operated, trial: Trial) -> States | None:
+        for margin in (self._aim.margin, *(() if self._aim.losses else _WIDER_MARGINS)):
+            aim = self._aim._replace(margin=margin)
+            if aim != self._aim:
+                (trial,) = self._network.solve(aim, [operated], [self.at_set_points], explore=False)
+                if trial.status != Status.OPTIMAL:
+                    continue
+            state = self._checked_state(aim, operated, trial)
+            if state is not None and can_be_held(self.check, state):
+                return state
+        return None
+
+    def _checked_state(self, aim: Aim, operated: Operated, trial: Trial) -> States | None:
+        check, net = self.check, self.check.net
+        closed = net.arrays.branch.closed.copy()
+        closed[list(operated)] ^= True
+        if not allowed_configurations(net, closed[None], *self._switching)[0]:
+            return None
+        if trial.status == Status.OPTIMAL and not self.approximate:
+            state = self._network.state(aim, operated, trial)
+            if not check.confirm(state, limits=False)[0]:  # a switch had no impedance
+                state = solve_states(net.arrays, state.unit_power, state.positions, state.closed)
+            generated = state.unit_power[0, list(aim.counted)].real.sum()
+            if check.confirm(state)[0] and generated >= aim.least_mw - check.tolerance_mva:
+                return state
+        start = np.concatenate([self._network.unit_power(trial), net.arrays.device.position])
+        switched = (switched_to(net, closed).apply(net),)
+        found = self._fallback(
+            dataclasses.replace(self.problem, snapshots=switched, switching=None),
+            Batch(1, {}, start[None], explore=trial.status == Status.FAILED, warm=True),
+        )
+        return found.states[0] if found.solved[0] else None

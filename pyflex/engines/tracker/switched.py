@@ -1,0 +1,235 @@
+"""The tracker on many configurations of one network, without building each.
+
+The network is prepared once with every switch closed. Operating a switch then only patches a few
+numbers of the matrix and the limits, which the kernel does and undoes for each goal.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pyflex._types import Bools, Complexes, Ints
+from pyflex.engines.contract.problem import Status
+from pyflex.engines.contract.screening import Operated, Trial
+from pyflex.engines.power_flow.collapse import MARGIN, voltages_at_rest
+from pyflex.engines.tracker.goals import Goals
+from pyflex.engines.tracker.kernels import layout
+from pyflex.engines.tracker.model import solve_goals
+from pyflex.engines.tracker.network import TrackedNetwork
+from pyflex.engines.tracker.switch_patches import meshed, prepare_switches
+from pyflex.network import Network
+from pyflex.network.state import States
+
+_RANDOM_STARTS = 12  # for each of the best configurations, at a solve apiece
+_COLLAPSED = 0.4  # Re(V / E) at the buses without a unit, which have no margin of their own
+_SHIFT_PU = 0.08  # a tie between voltages at rest that differ by more changes those behind it
+
+
+class Aim(NamedTuple):
+    """The most P from the `counted` units, or else the least losses with `least_mw` from them."""
+
+    counted: tuple[int, ...]
+    losses: bool
+    least_mw: float
+    margin: float = MARGIN  # from voltage collapse
+
+
+class SwitchedNetwork:
+    def __init__(self, net: Network, switches: Ints) -> None:
+        bus, branch, unit, device = net.arrays
+        self._present, self.buses, self._sites = branch.closed, len(bus.shunt), unit.bus
+        self._network = network = TrackedNetwork([meshed(net, switches)], moving=False)
+        self._scale, self._size = network.circuit.scale, network.circuit.size
+        self._first, self._patches = prepare_switches(network, branch.closed, switches)
+        self._rest = voltages_at_rest(net.arrays, branch.closed)
+        across = self._rest[branch.from_bus] / device.ratio(branch.ratio, device.position)
+        shifted = ~branch.closed & (np.abs(across / self._rest[branch.to_bus] - 1.0) > _SHIFT_PU)
+        self._shifted, self._arrays = set(np.flatnonzero(shifted).tolist()), net.arrays
+        cold = TrackedNetwork([net], moving=False) if bus.regulated.any() else network
+        controls = cold.cold[cold.circuit.size :] * cold.circuit.scale / self._scale
+        self.at_set_points = Trial(Status.FAILED, math.inf, controls, np.zeros(0, layout.MONITORED))
+
+        # More limits: each unit's margin, and the least total of the counted units.
+        grid, first, units = network.grid, len(network.grid.terms), len(unit.bus)
+        margins = [
+            (layout.LINEAR, 0, k, k + 1, 0j, MARGIN, math.inf, False)
+            for k in range(first, first + units)
+        ]
+        least = (
+            layout.LINEAR,
+            0,
+            first + units,
+            first + 2 * units,
+            0j,
+            -math.inf,
+            math.inf,
+            True,
+        )
+        terms = [(0, 0.0)] * units + [(self._size + k, 0.0) for k in range(units)]
+        self._margins, self._total = slice(first, first + units), first + units
+        network.grid = grid._replace(
+            limits=np.append(grid.limits, np.array([*margins, least], dtype=layout.LIMIT)),
+            terms=np.append(grid.terms, np.array(terms, dtype=layout.TERM)),
+        )
+        ends = np.array(branch[:2]).T
+        self._buses = np.full((len(network.grid.limits), 2), -1)  # at each limit
+        for k, (element, place, *_) in enumerate(network.labels):
+            self._buses[k] = (
+                ends[place] if element == "branch" else place if element == "bus" else -1
+            )
+
+    def with_units_at(self, buses: Ints) -> SwitchedNetwork:
+        """The same with units moved, neither from nor to a reference bus."""
+        moved = copy.copy(self)
+        moved._network = network = copy.copy(self._network)
+        sites, reference = network.grid.sites.copy(), network.circuit.arrays.bus.reference
+        for unit in np.flatnonzero(buses != self._sites):
+            sites["node"][sites["unit"] == unit] = (~reference[: buses[unit]]).sum()
+        network.grid, moved._sites = network.grid._replace(sites=sites), buses
+        return moved
+
+    def solve(
+        self, aim: Aim, operated: Sequence[Operated], starts: Sequence[Trial], *, explore: bool
+    ) -> list[Trial]:
+        """For each list of branches to operate."""
+        alone = [k for k, own in enumerate(operated) if not self._shifted.isdisjoint(own)]
+        others, found = sorted(set(range(len(operated))) - set(alone)), dict[int, Trial]()
+        for rows in filter(None, [others, *([k] for k in alone)]):
+            own = [operated[k] for k in rows], [starts[k] for k in rows]
+            found |= dict(zip(rows, self._trials(aim, *own, explore), strict=True))
+        return [found[k] for k in range(len(operated))]
+
+    def _at_rest(self, operated: Operated) -> Complexes:
+        if self._shifted.isdisjoint(operated):
+            return self._rest
+        return voltages_at_rest(self._arrays, self._closed(np.array([operated]))[0])
+
+    def _trials(
+        self, aim: Aim, operated: Sequence[Operated], starts: Sequence[Trial], explore: bool
+    ) -> list[Trial]:
+        """Of configurations that have the same voltages at rest."""
+        run = self._run(aim, operated, starts, explore)
+        status, controls = run.outcomes["status"], run.x[:, self._size :].copy()
+        columns = self._network.ordering.column[: self.buses]
+        beyond = (run.x[:, columns] / run.cold[columns]).real.min(axis=1) < _COLLAPSED
+        status = np.where(beyond, Status.FAILED, status)
+        value = -self._scale * controls[:, list(aim.counted)].real.sum(axis=1)
+        if aim.losses:
+            ends = self._end_powers(run.x, self._closed(run.operations.branches))
+            value = ends.real.sum(axis=(0, 2))
+        value = np.where(status == Status.OPTIMAL, value, run.outcomes["merit"] * self._scale)
+        rows = zip(
+            status.tolist(),
+            value.tolist(),
+            controls,
+            run.monitored,
+            run.outcomes["rows"].tolist(),
+            starts,
+            strict=True,
+        )
+        return [
+            start._replace(status=verdict, value=math.inf)
+            if verdict == Status.FAILED
+            else Trial(verdict, worth, own, monitored[:count].copy())
+            for verdict, worth, own, monitored, count, start in rows
+        ]
+
+    def _run(
+        self, aim: Aim, operated: Sequence[Operated], starts: Sequence[Trial], explore: bool
+    ) -> layout.Run:
+        network, count = copy.copy(self._network), len(operated)
+        controls, limits = network.grid.controls.copy(), network.grid.limits.copy()
+        # Losses are the import and all units' output, less a load that is taken as constant.
+        controls["up"] = 0.0
+        controls["up"][[2 * k for k in (range(network.units) if aim.losses else aim.counted)]] = 1.0
+        controls["up"] *= 1.0 if aim.losses else -1.0
+        controls["down"], limits["lower"][-1] = -controls["up"], aim.least_mw / self._scale
+        rest, terms, columns = (
+            self._at_rest(operated[0]),
+            network.grid.terms.copy(),
+            network.ordering.column,
+        )
+        terms["index"][self._margins], terms["factor"][self._margins] = (
+            columns[self._sites],
+            1.0 / rest[self._sites],
+        )
+        terms["factor"][[self._total + k for k in aim.counted]] = 1.0
+        network.grid = network.grid._replace(controls=controls, limits=limits, terms=terms)
+        network.cold = np.append(np.zeros(self._size), self.at_set_points.controls)
+        network.cold[columns[: self.buses]] = rest
+        limits["lower"][-1 - len(self._sites) : -1] = aim.margin
+        goals, bands = np.zeros(count, layout.GOAL), np.zeros((count, layout.BANDS), layout.BAND)
+        goals["cost"], goals["weight"] = 1.0, aim.losses
+        goals["explore"], goals["fail_fast"] = explore, True
+        bands["lower"], bands["upper"] = -math.inf, math.inf
+        branches = np.full((count, max(map(len, operated))), -1, dtype=np.int64)
+        monitored = np.zeros((count, network.rows), dtype=layout.MONITORED)
+        for k, (own, start) in enumerate(zip(operated, starts, strict=True)):
+            branches[k, : len(own)], monitored[k, : len(start.binding)] = own, start.binding
+        return solve_goals(
+            network,
+            Goals(goals, bands, np.ones(count), np.ones(bands.shape)),
+            np.array([start.controls for start in starts]),
+            binding=(monitored, np.array([len(start.binding) for start in starts])),
+            operations=layout.Operations(branches, self._first, self._patches),
+        )
+
+    def feasible_starts(self, best: Trial) -> Iterator[Trial]:
+        """A long feeder may have a power flow only while its units carry about its own load."""
+        units, load = self._network.units, self._network.circuit.load.sum()
+        even, output = np.full(units, load / max(units, 1)), best.controls[:units]
+        supporting = 0.6 * output.real * (1.0 + 0.45j)
+        for own in (
+            (even, supporting, 3.0 * even, 0.4 * output, self.at_set_points.controls[:units])
+            if units
+            else ()
+        ):
+            yield self.at_set_points._replace(
+                controls=np.append(own, self.at_set_points.controls[units:])
+            )
+
+    def random_starts(self, trial: Trial) -> Iterator[Trial]:
+        """Local optima differ in which units generate, and in which of them absorb Q."""
+        units, random = self._network.units, np.random.default_rng(0)
+        for k in range(_RANDOM_STARTS if units > 1 else 2):
+            shares = random.dirichlet(np.full(units, 0.7))
+            signs = np.where(random.random(units) < 0.5 * (k % 2) + (units == 1) * k, 1.0, -1.0)
+            own = trial.controls[:units].real.sum() * shares * (1.0 + 0.5j * signs)
+            yield self.at_set_points._replace(controls=np.append(own, trial.controls[units:]))
+
+    def binding_buses(self, trial: Trial) -> list[int]:
+        buses = self._buses[trial.binding["limit"][layout.BANDS :]]
+        return [int(k) for k in buses[buses >= 0]]
+
+    def unit_power(self, trial: Trial) -> Complexes:
+        return trial.controls[: self._network.units] * self._scale
+
+    def _closed(self, branches: Ints) -> Bools:
+        operated = np.zeros((len(branches), len(self._present) + 1), dtype=bool)
+        np.put_along_axis(operated, branches, True, axis=1)
+        return np.asarray(operated[:, :-1] ^ self._present)
+
+    def _end_powers(self, x: Complexes, closed: Bools) -> Complexes:
+        """(2, rows, branches): what enters each branch at its two ends, in MVA."""
+        circuit, own = self._network.circuit, x.take(self._network.ordering.column, axis=1)
+        ends = zip((circuit.at_from, circuit.at_to), circuit.arrays.branch[:2], strict=True)
+        powers = [own[:, at] * (matrix @ own.T).T.conj() for matrix, at in ends]
+        return np.asarray(np.array(powers) * closed * self._scale)
+
+    def state(self, aim: Aim, operated: Operated, trial: Trial) -> States:
+        """A trial's, in a single row. It is not checked."""
+        run = self._run(aim, [operated], [trial], False)
+        (x,), closed = run.x, self._closed(run.operations.branches)
+        bus, branch, _, _ = self._network.circuit.arrays
+        (whole,) = self._network.states(x[None])
+        fed = bus.reference[np.array(branch[:2])][:, None]
+        return whole._replace(
+            interface=whole.interface - (self._end_powers(x[None], ~closed) * fed).sum(axis=(0, 2)),
+            current=whole.current * closed,
+            closed=closed,
+        )

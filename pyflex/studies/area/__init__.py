@@ -1,0 +1,1 @@
+"""Which exchanges of P and Q can the network reach? ``docs/studies.md`` describes it."""

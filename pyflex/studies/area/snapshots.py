@@ -1,0 +1,137 @@
+"""One network in many configurations and periods, each of which has an area of its own."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from functools import cached_property
+from typing import Any
+
+from pyflex.engines.contract.settings import Settings
+from pyflex.engines.engine import Engine
+from pyflex.errors import ArgumentError, EngineError, PyflexError, listing, warn
+from pyflex.network import Configuration, Network
+from pyflex.network.configuration import BASE
+from pyflex.runs.progress import progress_bar
+from pyflex.runs.workers import run_in_order
+from pyflex.store.chunks import Record
+from pyflex.studies.area.records import Traced, from_record
+from pyflex.studies.area.result import Area
+from pyflex.studies.area.tracing import Method, trace_area
+from pyflex.studies.common.cases import Case, convex_cases
+from pyflex.studies.common.topologies import Topologies
+
+MOST_SNAPSHOTS = 10_000
+
+
+@dataclasses.dataclass(eq=False)
+class Snapshot:
+    name: str
+    period: int
+    whole: Network
+    configuration: Configuration
+    settings: Settings
+    topologies: Topologies
+    how: Method
+
+    @cached_property
+    def net(self) -> Network:
+        return self.configuration.apply(self.whole.at(self.period))
+
+    @cached_property
+    def cases(self) -> list[Case]:
+        return convex_cases(self.net, Engine(self.settings), self.topologies)
+
+    def trace(self) -> Record:
+        try:
+            return trace_area(self.net, self.cases, self.topologies, self.how)
+        except EngineError as error:
+            if self.name == BASE:
+                raise
+            raise EngineError(f"In {self.name!r}: {error}") from None
+
+    def traced(self, record: Record | None) -> Traced:
+        """From what `trace` gave, here or elsewhere. Without that, its area is pending."""
+        return from_record(self.net, lambda: self.cases, record)
+
+    def __reduce__(self) -> Any:
+        """A worker gets this period alone, and none of the models that were built here."""
+        return Snapshot, (
+            self.name,
+            0,
+            self.net,
+            Configuration(),
+            self.settings,
+            self.topologies,
+            self.how,
+        )
+
+    def __str__(self) -> str:
+        if self.whole.profiles is None:
+            return repr(self.name)
+        return f"period {self.period}" + ("" if self.name == BASE else f" of {self.name!r}")
+
+
+def trace_snapshots(
+    snapshots: Sequence[Snapshot], cores: int, progress: bool | None
+) -> Iterator[tuple[Snapshot, Traced]]:
+    """Each snapshot with its area, in order."""
+    with (
+        progress_bar(
+            "Tracing boundaries", len(snapshots) if snapshots[1:] else None, progress
+        ) as advance,
+        closing(run_in_order(Snapshot.trace, snapshots, cores, "either")) as records,
+    ):
+        for snapshot, record in zip(snapshots, records, strict=True):
+            vars(snapshot).pop("cases", None)  # thousands of built models would fill the memory
+            yield snapshot, snapshot.traced(record)
+            advance(1)
+
+
+def list_snapshots(
+    net: Network,
+    configurations: Mapping[str, Configuration],
+    settings: Settings,
+    topologies: Topologies,
+    how: Method,
+) -> list[Snapshot]:
+    """Each configuration's periods in turn."""
+    periods = len(net.periods)
+    if len(configurations) * periods > MOST_SNAPSHOTS:
+        raise ArgumentError(
+            f"{periods:,} periods in {len(configurations):,} configurations are too many areas: "
+            f"the limit is {MOST_SNAPSHOTS:,}. Choose some periods with net.during."
+        )
+    return [
+        Snapshot(name, k, net, each, settings, topologies, how)
+        for name, each in configurations.items()
+        for k in range(periods)
+    ]
+
+
+def require_some(traced: Sequence[Traced]) -> None:
+    """If every area is empty, raise the first one's failure."""
+    if traced[0].failure is not None and all(one.failure for one in traced):
+        raise traced[0].failure
+
+
+def warn_of_empty(net: Network, snapshots: Sequence[Snapshot], areas: Sequence[Area]) -> None:
+    """An empty area's proof says why it is empty."""
+    pairs = zip(snapshots, areas, strict=True)
+    _warn_of(net, {str(snapshot): area.proof for snapshot, area in pairs if area.polygon.is_empty})
+
+
+def report_empty(net: Network, failures: Mapping[str, PyflexError], count: int) -> None:
+    """Warn of them. If all `count` areas are empty, raise the first one's failure."""
+    if failures and len(failures) == count:
+        raise next(iter(failures.values()))
+    _warn_of(net, failures)
+
+
+def _warn_of(net: Network, causes: Mapping[str, object]) -> None:
+    if causes:
+        warn(
+            f"The area of {net.name} is empty in {listing(causes, 4)}. "
+            f"{next(iter(causes.values()))}"
+        )

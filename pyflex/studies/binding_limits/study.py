@@ -1,0 +1,140 @@
+"""Why does the area end here, and what would easing each limit gain?
+
+The boundary is cut into short pieces. On each, the farthest point along the normal is solved again.
+Its multipliers say how far the piece moves for a unit of relief on each limit, and their sum over
+the pieces, weighted by length, is the area gained.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyflex.catalogue import study
+from pyflex.errors import ArgumentError, listing
+from pyflex.network import Network
+from pyflex.network.configuration import BASE
+from pyflex.studies.area.result import Area
+from pyflex.studies.area.study import area as find_area
+from pyflex.studies.binding_limits.pieces import Cause, Piece, solve_pieces
+from pyflex.studies.binding_limits.result import BindingLimits
+from pyflex.studies.common.arguments import one_period
+
+# Of the units' limits, those that move a piece at least this share of the most name its stretch.
+_DOMINANT = 0.3
+UNKNOWN = "no verdict"
+
+
+@study()
+def binding_limits(area: Area | Network) -> BindingLimits:
+    """Label each stretch of an area's boundary with what binds, and price each binding limit.
+
+    It takes any area that was traced adaptively with exact physics, also a secure one, or a
+    network whose area it then finds. Whole tap and bank positions stay as each vertex has them.
+    """
+    if isinstance(area, Network):
+        area = find_area(one_period(area))
+    area = _explicable(area)
+    pieces = solve_pieces(area)
+    samples = _samples(pieces, named=not area.withstands)
+    missing = (
+        samples["length_mva"][samples["binding"] == UNKNOWN].sum() / samples["length_mva"].sum()
+    )
+    return BindingLimits(
+        network=area.network,
+        settings=area.settings,
+        area=area,
+        stretches=_stretches(samples),
+        limits=_limits(pieces),
+        samples=samples,
+        proof=f"first-order gains, from the multipliers of local optima at {len(pieces)} points"
+        + (f"; {missing:.1%} of the boundary gave no verdict and is left out" if missing else ""),
+    )
+
+
+def _explicable(area: object) -> Area:
+    if not isinstance(area, Area):
+        raise ArgumentError(
+            f"binding_limits takes one area or a network, not {type(area).__name__}."
+        )
+    if area.settings.get("method") != "adaptive":
+        raise ArgumentError("binding_limits needs the true boundary. Use method='adaptive'.")
+    if area.settings["formulation"] not in ("acr", "distflow"):
+        raise ArgumentError("binding_limits needs exact physics. Use formulation='acr'.")
+    if area.area_mva2 == 0.0:
+        raise ArgumentError(f"{area!r} has no inside. A line's boundary table lists what binds.")
+    return area
+
+
+def _label(piece: Piece, named: bool) -> str:
+    """The network's limits, or where none binds, the units' main ones.
+
+    Contingencies are not `named`, since one limit binds in many that differ by next to nothing.
+    """
+    if not piece.prices:
+        return UNKNOWN
+    if network := [cause for cause in piece.prices if cause.element in ("bus", "branch")]:
+        places = {cause.configuration for cause in network}
+        where = "".join(f" in {place}" for place in places if place and named)
+        return ", ".join(sorted(set(map(str, network)))) + where
+    units = {cause: price for cause, price in piece.prices.items() if cause.element == "unit"}
+    main = [c for c, price in units.items() if price >= _DOMINANT * max(units.values())]
+    by_limit = defaultdict(list)
+    for cause in sorted(main or piece.prices, key=lambda cause: (cause.limit, str(cause.name))):
+        by_limit[cause.element, cause.limit].append(str(cause.name))
+    groups = (
+        f"{element} {', '.join(names)} {limit}" for (element, limit), names in by_limit.items()
+    )
+    return "; ".join(groups)
+
+
+def _samples(pieces: list[Piece], named: bool) -> pd.DataFrame:
+    rows, stretch = [], -1
+    for number, group in itertools.groupby(pieces, key=lambda piece: piece.ring):
+        ring = [(_label(piece, named), piece) for piece in group]
+        # Begin where the label changes, so that no stretch is cut in two.
+        first = next((k for k in range(len(ring)) if ring[k][0] != ring[k - 1][0]), 0)
+        for label, run in itertools.groupby(ring[first:] + ring[:first], key=lambda pair: pair[0]):
+            stretch += 1
+            for _, (_, start, end, _, _) in run:
+                ends = (start.real, start.imag, end.real, end.imag)
+                rows.append((stretch, number, *ends, abs(end - start), label))
+    names = ["from_p_mw", "from_q_mvar", "to_p_mw", "to_q_mvar", "length_mva", "binding"]
+    return pd.DataFrame(rows, columns=["stretch", "ring", *names])
+
+
+def _stretches(samples: pd.DataFrame) -> pd.DataFrame:
+    how = dict.fromkeys(samples.columns[1:], "first")
+    return samples.groupby("stretch").agg(
+        how | {"to_p_mw": "last", "to_q_mvar": "last", "length_mva": "sum"}
+    )
+
+
+def _limits(pieces: list[Piece]) -> pd.DataFrame:
+    """A limit is eased in all configurations at once, so their gains add up."""
+    priced: dict[Cause, list[tuple[str, Piece, float]]] = defaultdict(list)
+    for piece in pieces:
+        for cause, price in piece.prices.items():
+            priced[cause._replace(configuration="")].append((cause.configuration, piece, price))
+    whole = math.fsum(piece.length for piece in pieces)
+    rows: list[tuple[Any, ...]] = []
+    for cause, own in priced.items():
+        places = dict.fromkeys(place or BASE for place, _, _ in own)
+        length = sum({piece.start: piece.length for _, piece, _ in own}.values())
+        gain = sum(price * piece.length for _, piece, price in own)
+        # What always binds beside it without a price takes over as soon as it is eased.
+        twins = set.intersection(*(piece.unpriced for _, piece, _ in own))
+        together = "; ".join(sorted(twins)) if cause.element in ("bus", "branch") else ""
+        rows.append((*cause[1:], 100.0 * length / whole, gain, together, listing(places, 4)))
+    columns = [*Cause._fields[1:], "boundary_percent", "gain_mva2", "together_with", "binds_in"]
+    table = pd.DataFrame(rows, columns=columns, dtype=object)
+    table = table.astype(dict.fromkeys(["bound", "boundary_percent", "gain_mva2"], float))
+    order = np.lexsort(
+        (-table["gain_mva2"], table["unit"], ~table["element"].isin(["bus", "branch"]))
+    )
+    return table.iloc[order].reset_index(drop=True)

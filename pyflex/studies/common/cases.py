@@ -1,0 +1,243 @@
+"""A network as cases whose units have convex capabilities, and the problems posed about each.
+
+Points of the P-Q plane are complex numbers P + jQ throughout the studies.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyflex._types import Bools, Complexes, Floats
+from pyflex.engines.contract.expression import Expression, parameter, quantity, total
+from pyflex.engines.contract.problem import Batch, Constraint, Problem, Solutions, Status, Switching
+from pyflex.engines.engine import Engine
+from pyflex.engines.solvers import choose_solver
+from pyflex.errors import ArgumentError, listing
+from pyflex.network import Network
+from pyflex.studies.common.configurations import list_configurations
+from pyflex.studies.common.switches import read_switches
+from pyflex.studies.common.topologies import Topologies
+
+_P, _Q = quantity("interface_p"), quantity("interface_q")
+_TARGET_P, _TARGET_Q = parameter("p"), parameter("q")
+_AXIS_P, _AXIS_Q = parameter("axis_p"), parameter("axis_q")
+
+_AT_TARGET = (Constraint(_P, _TARGET_P, _TARGET_P), Constraint(_Q, _TARGET_Q, _TARGET_Q))
+SQUARED_DISTANCE = (_P - _TARGET_P) * (_P - _TARGET_P) + (_Q - _TARGET_Q) * (_Q - _TARGET_Q)
+_FARTHEST = (
+    -(_TARGET_P * _P + _TARGET_Q * _Q),
+    (
+        Constraint(_AXIS_P * _P + _AXIS_Q * _Q, parameter("along_min"), parameter("along_max")),
+        Constraint(_AXIS_P * _Q - _AXIS_Q * _P, parameter("across_min"), parameter("across_max")),
+    ),
+)
+ANYWHERE = np.array([-np.inf, np.inf, -np.inf, np.inf])
+
+# Limits on enumeration. Each case is traced in full, so the time grows with their number.
+_MOST_TWO_SIDED, MOST_SETTINGS, MOST_CONFIGURATIONS = 6, 256, 2000
+
+
+class Case:
+    """Asks an engine about one network, whose units all have convex capabilities.
+
+    Each method takes arrays with a row for each solve, and the keywords of `Batch`. `paid` is what
+    the switching that led to this network has cost.
+    """
+
+    def __init__(
+        self,
+        net: Network,
+        engine: Engine,
+        topologies: Topologies | None = None,
+        integers: str | None = None,
+        paid: float = 0.0,
+    ) -> None:
+        self.net, self.engine, topologies = net, engine, topologies or Topologies()
+        self._topologies, self._paid = topologies, paid
+        self.integers = integers or engine.settings.integers
+        self.contingencies = [name for name, _ in topologies.withstand]
+        snapshots = (net, *(fault.apply(net) for _, fault in topologies.withstand))
+        how: dict[str, Any] = {
+            "formulation": engine.settings.formulation,
+            "integers": self.integers,
+            "switching": topologies.switching,
+            "common_dispatch": bool(topologies.withstand),
+        }
+        cost = (
+            quantity("cost")
+            + paid
+            + topologies.switch_cost * _operations(net, topologies.switching)
+        )
+        self.cost_problem = Problem(snapshots, cost, _AT_TARGET, **how)
+        self._p_problem = Problem(snapshots, cost, _AT_TARGET[:1], **how)
+        self.distance_problem = Problem(snapshots, SQUARED_DISTANCE, **how)
+        self.reach_problem = Problem(snapshots, *_FARTHEST, **how)
+        # What is asked when the tracker is not, or when it fails.
+        self.solver = "ipopt" if self.tracked else choose_solver(self.cost_problem, engine.settings)
+
+    def at(self, positions: Sequence[float]) -> Case:
+        """The same with the taps and banks fixed there."""
+        names = (device.name for device in self.net.stepped)
+        net = self.net.with_positions(dict(zip(names, map(round, positions), strict=True)))
+        return Case(net, self.engine, self._topologies, "fixed", self._paid)
+
+    def relaxed(self) -> Case:
+        return Case(self.net, self.engine, self._topologies, "relaxed", self._paid)
+
+    @property
+    def tracked(self) -> bool:
+        return self.engine.tracks(self.cost_problem)
+
+    @property
+    def gains_from_corners(self) -> bool:
+        """A general solver tries them itself, and a random corner of many units is like another."""
+        return self.tracked and not self.engine.separates(self.reach_problem)
+
+    @property
+    def stepping(self) -> bool:
+        """Whether the tracker searches for whole positions."""
+        return self.tracked and self.cost_problem.has_integers()
+
+    @property
+    def enumerated(self) -> bool:
+        """Whether this is one of many cases, each with its own tap and bank positions."""
+        return self.integers == "fixed" != self.engine.settings.integers
+
+    def cheapest(self, targets: Complexes, **how: Any) -> Solutions:
+        """The least-cost dispatch that delivers each target: Churkin et al. (1b), (1o), (1p)."""
+        return self.engine.solve(self.cost_problem, target_batch(targets, **how))
+
+    def cheapest_p(self, p_mw: Floats, **how: Any) -> Solutions:
+        """Likewise, with Q free."""
+        return self.engine.solve(self._p_problem, Batch(len(p_mw), {"p": p_mw}, **how))
+
+    def nearest(self, targets: Complexes, **how: Any) -> Solutions:
+        """The reachable point closest to each target."""
+        return self.engine.solve(self.distance_problem, target_batch(targets, **how))
+
+    def farthest(self, *where: Any, **how: Any) -> Solutions:
+        """The farthest point in each direction: Churkin et al. (1a). See `farthest_batch`."""
+        return self.engine.solve(self.reach_problem, farthest_batch(*where, **how))
+
+    def by_contingency(self, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+        """One table from that of each snapshot. The first has an empty name."""
+        named = [
+            t.assign(contingency=n) for n, t in zip(["", *self.contingencies], tables, strict=True)
+        ]
+        return pd.concat([table for table in named if len(table)] or named[:1], ignore_index=True)
+
+
+def _operations(net: Network, switching: Switching | None) -> Expression:
+    closed = net.branches["closed"] if switching else {}
+    states = (
+        (quantity("switch", label), closed[label])
+        for label in (switching.branches if switching else ())
+    )
+    return total(1.0 - state if was else state for state, was in states)
+
+
+def farthest_batch(
+    directions: Complexes,
+    starts: Complexes | None,
+    windows: Floats = ANYWHERE,
+    axis: Complexes | complex = 1.0,
+    *,
+    explore: Bools | bool = True,
+    **how: Any,
+) -> Batch:
+    """A window is (least, most) along the unit vector `axis`, then (least, most) across it."""
+    count = len(directions)
+    axes = np.broadcast_to(np.asarray(axis, dtype=complex), count)
+    names = ("along_min", "along_max", "across_min", "across_max")
+    values = dict(zip(names, np.broadcast_to(windows, (count, 4)).T, strict=True))
+    values |= {"p": directions.real, "q": directions.imag}
+    values |= {"axis_p": axes.real, "axis_q": axes.imag}
+    return Batch(count, values, starts, explore, **how)
+
+
+def target_batch(targets: Complexes, **how: Any) -> Batch:
+    return Batch(len(targets), {"p": targets.real, "q": targets.imag}, **how)
+
+
+def convex_cases(net: Network, engine: Engine, topologies: Topologies | None = None) -> list[Case]:
+    """The cases to solve. Unless a solver is named, each setting of the switches is one."""
+    topologies, settings = topologies or Topologies(), engine.settings
+    named = settings.engine != "auto" or settings.solver is not None
+    if (
+        topologies.switching is None
+        or named
+        or not (settings.formulation == "acr" or topologies.switching.radial)
+    ):
+        return [Case(half, engine, topologies) for half in _convex_networks(net)]
+    switches, radial, budget = topologies.switching
+    try:
+        listed = list_configurations(
+            net, read_switches(net, switches), radial, budget, limit=MOST_CONFIGURATIONS
+        )
+    except ArgumentError as error:
+        raise ArgumentError(f"{error} solver='scip' needs no list of them.") from None
+    return [
+        Case(chosen.apply(half), engine, paid=chosen.operations * topologies.switch_cost)
+        for half in _convex_networks(net)
+        for chosen in listed.values()
+    ]
+
+
+def each_setting(cases: Sequence[Case], most: int) -> list[Case]:
+    """A case for each whole setting of the taps and banks, if that makes no more than `most`."""
+    net, leader = cases[0].net, cases[0].net.arrays.device.leader
+    ranges = [
+        range(d.positions[0], d.positions[1] + 1) if leader[k] == k else (0,)
+        for k, d in enumerate(net.stepped)
+    ]
+    if (
+        not ranges
+        or cases[0].integers != "whole"
+        or len(cases) * math.prod(map(len, ranges)) > most
+    ):
+        return list(cases)
+    return [
+        case.at(np.array(at)[leader].tolist())
+        for case in cases
+        for at in itertools.product(*ranges)
+    ]
+
+
+def _convex_networks(net: Network) -> list[Network]:
+    """A power-factor limit on both signs of P is a bow tie. A case takes one half of each."""
+    ranges = [unit.p_ranges() for unit in net.units]
+    if all(halves == [unit.p_mw] for unit, halves in zip(net.units, ranges, strict=True)):
+        return [net]
+    split = [unit.name for unit, halves in zip(net.units, ranges, strict=True) if len(halves) > 1]
+    if len(split) > _MOST_TWO_SIDED:
+        raise ArgumentError(
+            f"Units {listing(split)} have a power-factor limit and can both inject and absorb. "
+            f"Each such unit doubles the work, so a study takes {_MOST_TWO_SIDED} at most. "
+            "Limit their Q with q_mvar or s_mva instead."
+        )
+    cases = []
+    for halves in itertools.product(*ranges):
+        units = (dataclasses.replace(u, p_mw=p) for u, p in zip(net.units, halves, strict=True))
+        cases.append(net.with_units(units))
+    return cases
+
+
+def best_of(cases: Sequence[Case], solve: Callable[[Case], Solutions]) -> Solutions:
+    """Row by row, the best of the cases' solutions."""
+    best = solve(cases[0])
+    for case in cases[1:]:
+        other = solve(case)
+        # "Infeasible" needs every case to say so.
+        verdict = np.maximum(best.status, other.status)
+        bounds = [np.where(s.status == Status.INFEASIBLE, np.inf, s.bound) for s in (best, other)]
+        best.keep_better(np.arange(len(best.status)), other)
+        best.bound[:] = np.where(np.isnan(best.bound), np.nan, np.minimum(*bounds))
+        best.status[~best.solved] = verdict[~best.solved]
+    return best

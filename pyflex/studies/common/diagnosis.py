@@ -1,0 +1,144 @@
+"""Why a network has no sensible answer."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pyflex._types import Bools
+from pyflex.checks import report
+from pyflex.engines.contract.expression import quantity, total
+from pyflex.engines.contract.problem import EXACT, Batch, Problem, Solutions, Status
+from pyflex.engines.contract.settings import Settings
+from pyflex.engines.engine import Engine
+from pyflex.engines.power_flow.newton import flow_state
+from pyflex.errors import (
+    ArgumentError,
+    InfeasibleError,
+    PyflexError,
+    SolverError,
+    warn,
+)
+from pyflex.network import Network
+from pyflex.network.state import States
+from pyflex.studies.common.cases import MOST_SETTINGS, Case, best_of, convex_cases, each_setting
+from pyflex.studies.common.topologies import Topologies
+
+_COLLAPSING_PU = 0.7
+
+
+def explain_failure(net: Network, settings: Settings, topologies: Topologies) -> PyflexError:
+    """The error for a study that found no feasible point at all.
+
+    It rests on the dispatch that breaks the limits least, in the exact physics on Ipopt, with the
+    switches as they stand.
+    """
+    case, found = _least_violation(net, settings, Topologies(withstand=topologies.withstand))
+    limited = settings.time_limit_s is not None
+    if found.solved[0]:
+        when, violations = "At best", _violations(case, found.states)
+    else:
+        # Limits that are broken many times over can defeat the solver, but not a power flow.
+        p, q = np.clip(net.arrays.unit.set_point, *net.arrays.unit.box())
+        state = flow_state(case.engine.check(net), p + 1j * q)
+        if found.status[0] == Status.INFEASIBLE and (state is None or topologies.withstand):
+            return InfeasibleError(
+                f"No dispatch of {net.name} has a power flow{_within(topologies)}, even without "
+                "voltage and branch limits. The load is more than the network can carry."
+            )
+        when = "The search for the best failed; at the set points"
+        violations = _violations(case, [] if state is None or limited else [state])
+    if not len(violations):
+        return _no_verdict(net, settings)
+    when += ", with the switches as they stand" if topologies.switching else ""
+    return InfeasibleError(
+        f"No dispatch was found that keeps {net.name} within its limits{_within(topologies)}. "
+        f"{when}, {report.describe(violations).removesuffix('.')}. "
+        "Add units, or change the limits.",
+        violations,
+    )
+
+
+def _within(topologies: Topologies) -> str:
+    if topologies.withstand:
+        return " in every contingency"
+    return " under any setting of the switches" if topologies.switching else ""
+
+
+def _least_violation(
+    net: Network, settings: Settings, topologies: Topologies
+) -> tuple[Case, Solutions]:
+    """What relaxed positions cannot meet, whole ones cannot. Otherwise try the whole ones."""
+    integers = "fixed" if settings.integers == "fixed" else "relaxed"
+    engine = Engine(
+        dataclasses.replace(settings, formulation="acr", solver=None, integers=integers)
+    )
+
+    def solve(case: Case) -> Solutions:
+        snapshots = case.cost_problem.snapshots
+        violation = total(quantity("violation", snapshot=k) for k in range(len(snapshots)))
+        problem = Problem(
+            snapshots, violation, soft_limits=True, integers=case.integers, common_dispatch=True
+        )
+        return engine.solve(problem, Batch(1, {}, thorough=True))
+
+    cases = convex_cases(net, engine, topologies)
+    found = best_of(cases, solve)
+    if found.solved[0] and found.objective[0] < 1e-6 and settings.integers == "whole":
+        whole = each_setting(convex_cases(net, Engine(Settings()), topologies), MOST_SETTINGS)
+        found = best_of(whole, solve) if whole[0].enumerated else found
+    return cases[0], found
+
+
+def _violations(case: Case, states: Sequence[States]) -> pd.DataFrame:
+    tables = [
+        report.violation_table(case.engine.check(net), state)
+        for net, state in zip(case.cost_problem.snapshots, states, strict=False)
+    ]
+    if len(tables) < 2:
+        return tables[0] if tables else report.violation_frame([])
+    both = case.by_contingency(tables)
+    return both.iloc[np.argsort(-both["excess"] / both["bound"].abs(), kind="stable")]
+
+
+def _no_verdict(net: Network, settings: Settings) -> SolverError:
+    whole = settings.integers == "whole" and net.stepped
+    rough = settings.formulation not in EXACT
+    unbounded = list(itertools.compress((u.name for u in net.dispatchable), _unlimited(net)))
+    return SolverError(
+        f"The solver found no point for {net.name}, which does not show that there is none."
+        + (" Its limits may need positions between the whole ones." if whole else "")
+        + (f" Try an exact formulation in place of {settings.formulation!r}." if rough else "")
+        + (" Try a longer time_limit_s." if settings.time_limit_s is not None else "")
+        + (f" Unit {unbounded[0]!r} has no finite limits; try some." if unbounded else "")
+    )
+
+
+def _unlimited(net: Network) -> Bools:
+    return np.asarray(np.isinf(net.arrays.unit.box()).any(axis=(0, 1)))
+
+
+def require_bounded(net: Network) -> None:
+    """A unit at the interface itself has no network to limit it."""
+    bus, _, unit, _ = net.arrays
+    endless = bus.interface[unit.bus] & _unlimited(net)
+    if endless.any():
+        name = net.dispatchable[int(endless.argmax())].name
+        raise ArgumentError(
+            f"The exchange has no end: unit {name!r} is at the interface and has no limit."
+        )
+
+
+def warn_of_collapse(net: Network, states: States) -> None:
+    """Far down the voltage curve the equations have second solutions, which no network can hold."""
+    magnitude = np.abs(states.voltage)
+    if magnitude.min() < _COLLAPSING_PU:
+        bus = net.buses.index[magnitude.min(axis=0).argmin()]
+        warn(
+            f"The result takes bus {bus} of {net.name} down to {magnitude.min():.2f} p.u., where "
+            "it may be past voltage collapse. Set voltage limits with with_limits(v_pu=...)."
+        )

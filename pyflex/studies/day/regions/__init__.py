@@ -1,0 +1,1 @@
+"""Regions through which any path can be delivered."""

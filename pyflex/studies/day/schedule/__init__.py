@@ -1,0 +1,1 @@
+"""The dispatches that meet a profile known in advance."""

@@ -1,0 +1,1 @@
+"""The best configuration and dispatch for a network's own units."""

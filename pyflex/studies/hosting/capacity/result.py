@@ -1,0 +1,118 @@
+"""The result of `hosting_capacity` and `reconfigure`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pyflex._types import FilePath
+from pyflex.errors import ArgumentError
+from pyflex.network import Configuration, Network
+from pyflex.network.values import BusName
+from pyflex.plots.style import Figure, add_legend, finish, plain, subplots
+from pyflex.results.base import Result
+from pyflex.studies.power_flow.result import PowerFlow
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Reconfiguration(Result):
+    """The best configuration and dispatch. Its `network` is the reconfigured one.
+
+    Attributes
+    ----------
+    original
+        The network as it was given.
+    total_mw, losses_mw
+        What the counted units generate, and what the branches lose in the true power flow.
+    units
+        The dispatch, by name.
+    opened, closed
+        The labels of the branches to operate.
+    bottlenecks, violations
+        The limits that the true power flow stands on, and those that it breaks.
+    flow
+        That power flow. An approximation's dispatch may have none.
+    before
+        The original network at its own optimum if the search found one, and else at the set points.
+    status, proof
+        What the result establishes. `proof` begins with "global", "exhaustive", "heuristic",
+        "local" or "approximate".
+    gap, bound
+        From a global solver: no answer is better than `bound` MW, which is the share `gap` away.
+        Otherwise they are NaN.
+    configurations_solved
+        By the search on the tracker.
+    """
+
+    kind, asked = "reconfiguration", ("original",)
+
+    original: Network
+    total_mw: float
+    losses_mw: float
+    units: pd.DataFrame
+    opened: tuple[str, ...]
+    closed: tuple[str, ...]
+    bottlenecks: pd.DataFrame
+    violations: pd.DataFrame
+    flow: PowerFlow | None
+    before: PowerFlow | None
+    status: str
+    proof: str
+    gap: float
+    bound: float
+    configurations_solved: int
+
+    @property
+    def configuration(self) -> Configuration:
+        return Configuration(self.opened, self.closed)
+
+    @property
+    def positions(self) -> dict[str, int]:
+        """Of the tap changers and banks, which stay where they stand."""
+        return {device.name: int(device.position or 0) for device in self.network.stepped}
+
+    def plot(
+        self,
+        path: FilePath | None = None,
+        *,
+        coordinates: Mapping[BusName, tuple[float, float]] | None = None,
+    ) -> Figure:
+        """The network before and after, with its bottlenecks, also saved to `path` if given."""
+        from pyflex.plots.diagram import draw_network, figure_height, mark_bottlenecks, places_of
+
+        # Both panels keep the original's layout, so that the operations stand out.
+        after = f"After: {self.configuration}" if self.configuration.operations else "No switching"
+        flows = {"Before": self.before, after: self.flow}
+        shown = {name: flow for name, flow in flows.items() if flow is not None}
+        if self.before == self.flow:
+            shown.pop("Before", None)
+        if not shown:
+            raise ArgumentError(f"There is no power flow to draw: {self.proof}.")
+        places, straight = places_of(self.original, coordinates)
+        size = (10.0, (figure_height(places, straight=straight) - 0.6) * len(shown) + 0.6)
+        figure, axes = subplots(len(shown), figsize=size, squeeze=False)
+        operated = self.network.branches.index.isin(self.opened + self.closed)
+        swing = max(0.01, *((flow.buses["v_pu"] - 1.0).abs().max() for flow in shown.values()))
+        for ax, (name, flow) in zip(axes.flat, shown.items(), strict=True):
+            draw_network(ax, flow, places, operated, straight=straight, swing=swing)
+            mark_bottlenecks(ax, flow, places, straight=straight)
+            counted = flow.units["p_mw"][list(self.settings["units"])]
+            total = f"{counted.sum():.5g} MW generated, " if len(counted) else ""
+            ax.set_title(
+                plain(f"{name}\n{total}{flow.losses_mw:.4g} MW lost"), fontsize="medium", wrap=True
+            )
+        figure.suptitle(plain(self.title))
+        add_legend(ax, below=True, columns=4)
+        return finish(figure, path)
+
+    def __repr__(self) -> str:
+        text = f"{self.total_mw:.6g} MW generated, " if self.settings["units"] else ""
+        text += f"losses {self.losses_mw:.6g} MW; "
+        text += str(self.configuration) if self.configuration.operations else "no switching"
+        text += f"; {self.proof.split(':')[0]}"
+        text += "" if math.isnan(self.gap) else f", gap {self.gap:.3%}"
+        text += f"; {len(self.violations)} violations" if len(self.violations) else ""
+        return f"<Reconfiguration {self.title}: {text}>"

@@ -1,0 +1,1 @@
+"""The capacity of one new generator at each bus in turn."""

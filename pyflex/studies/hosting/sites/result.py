@@ -1,0 +1,141 @@
+"""The result of `site_analysis`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from pyflex._types import FilePath
+from pyflex.errors import ArgumentError
+from pyflex.plots.style import (
+    DASHES,
+    PALETTE,
+    Axes,
+    Figure,
+    Pictures,
+    add_legend,
+    axes_or_new,
+    finish,
+    plain,
+)
+from pyflex.results.base import Result
+from pyflex.studies.hosting.switches import budget_label
+
+_MOST_LABELS = 70  # of buses along the axis
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SiteAnalysis(Result):
+    """What one new generator could feed in at each bus.
+
+    Attributes
+    ----------
+    sites
+        A row for each bus and budget, with its worst `period`, `configuration`, `bottlenecks` and
+        `status`, how many configurations were `solved` or `unsettled`, and whether those were all.
+    proof
+        What the result establishes.
+    seconds
+        How long the study took.
+    """
+
+    kind, asked = "site_analysis", ()
+    _derived = ("capacity_mw",)
+
+    sites: pd.DataFrame
+    proof: str
+    seconds: float = field(compare=False)
+
+    @property
+    def capacity_mw(self) -> pd.DataFrame:
+        """Buses by budget. NaN where nothing feasible was found."""
+        budgets = pd.Index(self.settings["max_switch_changes"], name="max_switch_changes")
+        buses = pd.Index(self.sites["bus"][:: len(budgets)], name="bus")
+        return pd.DataFrame(
+            self.sites["capacity_mw"].to_numpy().reshape(-1, len(budgets)), buses, budgets
+        )
+
+    @property
+    def gain_percent(self) -> pd.DataFrame:
+        """Of each larger budget over the smallest."""
+        capacity = self.capacity_mw
+        return 100.0 * (capacity.iloc[:, 1:].div(capacity.iloc[:, 0], axis=0) - 1.0)
+
+    def plot(self, path: FilePath | None = None, *, ax: Axes | None = None) -> Figure:
+        """Each bus's capacity, stacked over the budgets, drawn on `ax` and saved to `path`."""
+        own, capacity = ax is None, self.capacity_mw.fillna(0.0)
+        figure, ax = axes_or_new(ax, (10.0, 4.6))
+        few, below = len(capacity) <= _MOST_LABELS, np.zeros(len(capacity))
+        if not few:
+            capacity = capacity.sort_values(list(capacity.columns[::-1]), ascending=False)
+        places = np.arange(len(capacity))
+        for k, (budget, top) in enumerate(capacity.items()):
+            label, colour = budget_label(budget), PALETTE[k % len(PALETTE)]
+            ax.bar(
+                places, top - below, 0.8 if few else 1.0, below, color=colour, label=label, lw=0.0
+            )
+            below = top.to_numpy()
+        if few:
+            ax.set_xticks(
+                places,
+                map(plain, capacity.index),
+                fontsize="x-small",
+                rotation=90 * (len(places) > 35),
+            )
+        # A few buses beside the substation would flatten all the others.
+        if (
+            positive := capacity.to_numpy()[capacity.to_numpy() > 0.0]
+        ).size and positive.max() > 12.0 * np.median(positive):
+            ax.set(yscale="log", ylim=(0.7 * positive.min(), None))
+        ax.set(
+            xlabel="Bus" if few else "Buses, by falling capacity", ylabel="Hosting capacity (MW)"
+        )
+        ax.set_title(plain(self.title))
+        ax.margins(x=0.01)
+        ax.grid(axis="y", linewidth=0.4, alpha=0.5)
+        add_legend(ax, below=own, columns=5)
+        return finish(figure, path)
+
+    def plot_gains(self, path: FilePath | None = None, *, ax: Axes | None = None) -> Figure:
+        """The share of the buses that gain at least so much by switching."""
+        own, gains = ax is None, self.gain_percent
+        if not len(gains.columns):
+            raise ArgumentError("Gains need two budgets or more in max_switch_changes.")
+        figure, ax = axes_or_new(ax, (6.4, 4.6))
+        for k, (budget, gain) in enumerate(gains.items(), start=1):
+            if len(ranked := np.sort(gain[np.isfinite(gain)])[::-1]):
+                edges, label = (
+                    np.linspace(0.0, 100.0, len(ranked) + 1),
+                    f"{budget_label(budget)}, median {np.median(ranked):.1f} %",
+                )
+                ax.stairs(
+                    ranked,
+                    edges,
+                    baseline=None,
+                    color=PALETTE[k % len(PALETTE)],
+                    ls=DASHES[(k - 1) % 4],
+                    lw=1.5,
+                    label=label,
+                )
+        ax.set(
+            xlabel="Share of buses (%)", ylabel="Gain in capacity of at least (%)", xlim=(0, 100)
+        )
+        ax.set_title(plain(self.title))
+        ax.grid(linewidth=0.4, alpha=0.5)
+        add_legend(ax, below=own, columns=2)
+        return finish(figure, path)
+
+    def _pictures(self, pages: int) -> Pictures:
+        if self.capacity_mw.shape[1] > 1 and not self.partial:
+            return {"sites": self.plot, "gains": self.plot_gains}
+        return super()._pictures(pages)
+
+    def __repr__(self) -> str:
+        capacity = self.capacity_mw
+        medians = (f"{own.dropna().median():.4g} MW within {k}" for k, own in capacity.items())
+        return (
+            f"<SiteAnalysis {self.title}: {len(capacity)} buses, median {', '.join(medians)} "
+            "operations>"
+        )

@@ -1,0 +1,103 @@
+"""How much generation fits at each bus alone, and what does switching add?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+from typing import Any
+
+from pyflex._types import FilePath
+from pyflex.catalogue import study
+from pyflex.errors import ArgumentError, listing
+from pyflex.network import Network
+from pyflex.network.values import BranchName, BusName
+from pyflex.runs.runner import run_job
+from pyflex.studies.common.arguments import (
+    read_running,
+    require_count,
+    require_finite,
+    require_network,
+)
+from pyflex.studies.common.switches import radial_switches
+from pyflex.studies.hosting.sites.job import SiteJob
+from pyflex.studies.hosting.sites.result import SiteAnalysis
+from pyflex.studies.hosting.sites.search import site_buses
+from pyflex.studies.hosting.switches import Switches
+
+_MOST_PERIODS = 1000
+
+
+@study(job=SiteJob)
+def site_analysis(
+    net: Network,
+    buses: Iterable[BusName] | None = None,
+    max_switch_changes: int | Sequence[int] = (0, 2, 4),
+    min_power_factor: float = 0.9,
+    *,
+    switches: Iterable[BranchName] | None = None,
+    locked: Iterable[BranchName] | None = None,
+    keep_loops: bool | None = None,
+    search: str = "auto",
+    store: FilePath | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    client: Any = None,
+    shard: tuple[int, int] | None = None,
+    progress: bool | None = None,
+) -> SiteAnalysis:
+    """The capacity of one new generator at each bus in turn, for each budget of operations.
+
+    The network's own units stay at their set points. With profiles, a site gets one configuration
+    for all periods, and the capacity of its worst period.
+
+    Parameters
+    ----------
+    buses
+        By default all but the reference buses.
+    min_power_factor
+        Of the new generator, which has no other limit.
+    switches, locked, keep_loops, search
+        As for `reconfigure`.
+    store, overwrite, workers, client, shard, progress
+        As for `sweep`. Each site is one chunk.
+    """
+    require_network(net)
+    names, asked = _read_buses(net, buses), _read_budgets(max_switch_changes)
+    operable = Switches(net, radial_switches(net, switches, keep_loops, asked[0], locked), search)
+    if not 0.0 < require_finite(min_power_factor, "min_power_factor") <= 1.0:
+        raise ArgumentError(
+            f"min_power_factor must be above 0 and at most 1, not {min_power_factor}."
+        )
+    if len(net.periods) > _MOST_PERIODS:
+        raise ArgumentError(
+            f"{net.name} has {len(net.periods):,} periods, and site_analysis takes "
+            f"{_MOST_PERIODS:,} at most. Choose some typical days."
+        )
+    settings = operable.settings() | {"buses": tuple(names), "max_switch_changes": asked}
+    settings["min_power_factor"] = float(min_power_factor)
+    running = read_running(locals())
+    result: SiteAnalysis = run_job(SiteJob(net, settings, {}), running)
+    return result
+
+
+def _read_buses(net: Network, given: Any) -> list[BusName]:
+    reference = net.buses["reference"]
+    if given is None:
+        given = site_buses(net)
+    one = isinstance(given, str) or not isinstance(given, Iterable)
+    names = list(dict.fromkeys(map(net.find_bus, [given] if one else given)))
+    if fed := [bus for bus in names if reference[bus]]:
+        raise ArgumentError(
+            f"Bus {listing(fed)} is a reference bus, where nothing limits generation."
+        )
+    if not names:
+        raise ArgumentError("buses is empty.")
+    return names
+
+
+def _read_budgets(given: Any) -> tuple[int, ...]:
+    many = isinstance(given, Iterable) and not isinstance(given, str | Integral)
+    each = list(given) if many else [given]
+    if not each:
+        raise ArgumentError("max_switch_changes is empty.")
+    return tuple(sorted({require_count(k, "max_switch_changes", 0, 1_000_000) for k in each}))

@@ -1,0 +1,1 @@
+"""What happens under a given dispatch? ``docs/studies.md`` describes it."""

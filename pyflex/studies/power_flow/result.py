@@ -1,0 +1,119 @@
+"""The result of `power_flow`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pyflex._types import FilePath
+from pyflex.network.values import BranchName, BusName
+from pyflex.plots.style import (
+    BLUE,
+    GREY,
+    RED,
+    Axes,
+    Figure,
+    Pictures,
+    add_legend,
+    finish,
+    name_ticks,
+    plain,
+    subplots,
+)
+from pyflex.results.base import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PowerFlow(Result):
+    """The state of a network under one dispatch.
+
+    Attributes
+    ----------
+    p_mw, q_mvar
+        Power imported at the interface.
+    losses_mw
+        Active power lost in the branches.
+    buses, branches, units
+        Tables by bus, by label and by name.
+    positions
+        Of the tap changers and banks, by name.
+    violations
+        The limits that are broken, the worst first. Empty when all hold.
+    """
+
+    kind, asked = "power_flow", ("units", "positions")
+    _main_tables = ("units", "buses")
+
+    p_mw: float
+    q_mvar: float
+    losses_mw: float
+    buses: pd.DataFrame
+    branches: pd.DataFrame
+    units: pd.DataFrame
+    positions: Mapping[str, float]
+    violations: pd.DataFrame
+
+    def plot(self, path: FilePath | None = None) -> Figure:
+        """Bus voltages and branch loading against their limits, also saved to `path` if given."""
+        figure, (top, bottom) = subplots(2, figsize=(7.0, 5.4))
+        broken = {kind: rows["name"] for kind, rows in self.violations.groupby("element")}
+        limits, at = self.network.buses, np.arange(len(self.buses))
+        for column in ("v_min_pu", "v_max_pu"):
+            bound = limits[column].replace([0.0, np.inf], np.nan)
+            top.step(at, bound, where="mid", color=GREY, linewidth=0.8, linestyle="--")
+        colours = np.where(self.buses.index.isin(broken.get("bus", [])), RED, BLUE)
+        top.scatter(
+            at, self.buses["v_pu"], c=colours, s=float(np.clip(1500 / len(at), 3, 20)), zorder=3
+        )
+        top.set(xlabel="Bus", ylabel="Voltage (p.u.)")
+        top.set_title(
+            plain(f"{self.network.name}: {self.p_mw:.4g} MW, {self.q_mvar:.4g} MVAr imported")
+        )
+        name_ticks(top, self.buses.index)
+
+        branches = self.branches[self.branches["closed"]]
+        height, label = branches["loading_percent"], "Loading (%)"
+        if height.isna().all():
+            height, label = np.hypot(branches["p_from_mw"], branches["q_from_mvar"]), "Flow (MVA)"
+        else:
+            bottom.axhline(100.0, color=GREY, linewidth=0.8, linestyle="--")
+        colours = np.where(branches.index.isin(broken.get("branch", [])), RED, BLUE)
+        bottom.bar(np.arange(len(branches)), height, color=colours)
+        bottom.set(xlabel="Branch", ylabel=label)
+        name_ticks(bottom, branches.index)
+        top.plot([], [], "o", color=BLUE, label="Within its limits")
+        top.plot([], [], "o", color=RED, label="Violation")
+        top.plot([], [], "--", color=GREY, linewidth=0.8, label="Limit")
+        add_legend(top, below=True)
+        return finish(figure, path)
+
+    def plot_network(
+        self,
+        path: FilePath | None = None,
+        *,
+        switches: Iterable[BranchName] = (),
+        coordinates: Mapping[BusName, tuple[float, float]] | None = None,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """A diagram with voltages, loading, units and `switches`, also saved to `path` if given.
+
+        `coordinates` gives each bus's (x, y); by default the network's own. Without any, or with
+        ``{}``, the buses are laid out as a tree from the grid.
+        """
+        from pyflex.plots import diagram
+
+        return finish(diagram.plot_network(self, switches, coordinates, ax), path)
+
+    def _pictures(self, pages: int) -> Pictures:
+        return {"power-flow": self.plot, "network": self.plot_network}
+
+    def __repr__(self) -> str:
+        voltage = self.buses["v_pu"]
+        return (
+            f"<PowerFlow {self.network.name}: imports {self.p_mw:.5g} MW, {self.q_mvar:.5g} MVAr; "
+            f"losses {self.losses_mw:.4g} MW, voltages {voltage.min():.4f} to {voltage.max():.4f} "
+            f"p.u., {len(self.violations)} violations>"
+        )

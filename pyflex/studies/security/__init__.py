@@ -1,0 +1,1 @@
+"""What holds through any single failure? ``docs/security.md`` describes it."""

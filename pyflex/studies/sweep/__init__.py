@@ -1,0 +1,1 @@
+"""What does each reachable exchange cost? ``docs/studies.md`` describes it."""

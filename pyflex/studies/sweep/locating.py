@@ -1,0 +1,81 @@
+"""Where points lie in an area, which says whether and how to solve them."""
+
+from __future__ import annotations
+
+import math
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from pyflex._types import Bools, Complexes, Ints
+from pyflex.studies.area.records import Traced, reach
+from pyflex.studies.sweep.ordering import serpentine
+
+_RIM = 0.004  # its width, as a share of the diagonal
+
+
+class Requests(NamedTuple):
+    """The points worth solving, in the order of a path through them."""
+
+    rows: Ints  # among those that were asked for
+    points: Complexes
+    rim: Bools  # just inside the boundary
+    deep: Bools  # inside by more than the outline's error
+    part: Ints  # a tap and bank setting whose area holds it, or -1
+
+
+class Locator:
+    """Shapely's shapes must not be shared between threads, so each thread makes its own."""
+
+    def __init__(self, traced: Traced) -> None:
+        area, tolerance = traced.area, traced.area.tolerance_mva
+        p_min, q_min, p_max, q_max = area.polygon.bounds
+        self.diagonal = max(math.hypot(p_max - p_min, q_max - q_min), tolerance)
+        zones = [
+            (
+                reach(area.polygon, area.relaxed_polygon),
+                max(5.0 * tolerance, 0.002 * self.diagonal),
+            ),
+            *(
+                (area.polygon, margin)
+                for margin in (tolerance, -_RIM * self.diagonal, -2.0 * tolerance)
+            ),
+            *((shape, 0.0) for shape, _ in traced.starts.parts),
+        ]
+        self._zones = [shape.buffer(margin, quad_segs=4).wkb for shape, margin in zones]
+        self._shapes: dict[int, Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_shapes": {}}
+
+    def __call__(self, points: Complexes) -> Requests:
+        """Those inside, or so near that the outline cannot rule them out."""
+        if (thread := threading.get_ident()) not in self._shapes:
+            self._shapes[thread] = shapely.from_wkb(self._zones)
+            shapely.prepare(self._shapes[thread])
+        near, outer, inner, deep, *parts = self._shapes[thread]
+        rows = np.flatnonzero(_within(near, points))
+        rows = rows[serpentine(points[rows])] if len(rows) else rows
+        points, part = points[rows], np.full(len(rows), -1)
+        for k, shape in enumerate(parts):
+            part[_within(shape, points)] = k
+        return Requests(
+            rows,
+            points,
+            _within(outer, points) & ~_within(inner, points),
+            _within(deep, points),
+            part,
+        )
+
+
+def _within(shape: Any, points: Complexes) -> Bools:
+    if len(points):
+        # Most chunks lie wholly inside, which one test shows.
+        box = shapely.box(
+            points.real.min(), points.imag.min(), points.real.max(), points.imag.max()
+        )
+        if box.area and shape.contains_properly(box):
+            return np.ones(len(points), dtype=bool)
+    return np.asarray(shapely.contains_xy(shape, points.real, points.imag))

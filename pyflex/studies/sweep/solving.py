@@ -1,0 +1,90 @@
+"""Solves the points of a sweep, one chunk at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyflex._types import Bools, Complexes
+from pyflex.engines.contract.problem import Solutions, Status
+from pyflex.engines.solvers import GLOBAL
+from pyflex.store.chunks import Record
+from pyflex.studies.area.records import Traced
+from pyflex.studies.common import verdicts
+from pyflex.studies.common.cases import Case, best_of
+from pyflex.studies.sweep.columns import packed, point_columns
+from pyflex.studies.sweep.locating import Locator, Requests
+
+_CELLS = 32  # along the area's diagonal
+
+
+def chunk_size(cases: Sequence[Case], points: int = 0) -> int:
+    """Up to about a second of work. Small chunks would each have to explore for themselves.
+
+    A grid of very many `points` can afford larger ones, which are cheaper to store.
+    """
+    net = cases[0].net
+    buses = sum(len(each.arrays.bus.shunt) for each in cases[0].cost_problem.snapshots)
+    effort = buses * (1.0 + len(net.dispatchable) / 8.0) * len(cases)
+    effort *= 1 + cases[0].stepping * len(net.stepped)
+    most = np.clip(points // 48, 4096, 16_384)
+    return int(np.clip(8e5 / effort, 128, most)) if cases[0].tracked else 128
+
+
+class ChunkSolver:
+    """Solves one chunk at each call. Near the boundary, it restarts from the area's vertices."""
+
+    def __init__(self, traced: Traced, *, voltages: bool) -> None:
+        self._net, self._cases, self._voltages = traced.area.network, traced.cases(), voltages
+        self._locate = Locator(traced)
+        self._cell = self._locate.diagonal / _CELLS
+        self._vertices, self._outputs, parts = traced.starts
+        self._settings = np.array([controls for _, controls in parts])
+
+    def __call__(self, points: Complexes) -> Record:
+        """The `rows` that were worth solving, with their columns."""
+        requests = self._locate(points)
+        if not len(requests.rows):
+            return {"rows": requests.rows, "counts": np.zeros(2, dtype=np.int64)}
+        found = self._solve(requests)
+        columns = point_columns(self._net, self._cases[0], found, voltages=self._voltages)
+        return {
+            "rows": requests.rows.astype(np.int32),
+            "counts": np.array([len(requests.rows), (~found.tracked).sum()]),
+            "status": verdicts.status_codes(found),
+            **packed(columns),
+        }
+
+    def _solve(self, requests: Requests) -> Solutions:
+        points, explore = requests.points, self._probes(requests)
+        found = best_of(self._cases, lambda case: case.cheapest(points, explore=explore))
+        if self._cases[0].solver in GLOBAL:  # its verdicts do not depend on a start
+            return found
+        self._retry_from_boundary(points, found)
+        if len(rows := np.flatnonzero(~found.solved & (requests.part >= 0))):
+            starts = self._settings[requests.part[rows]]
+            found.keep_better(
+                rows, best_of(self._cases, lambda c: c.cheapest(points[rows], starts=starts))
+            )
+        # Well inside the area, "infeasible" is a surprise that a general solver must confirm.
+        rows = np.flatnonzero(requests.deep & (found.status == Status.INFEASIBLE))
+        found.put(rows, best_of(self._cases, lambda c: c.cheapest(points[rows], thorough=True)))
+        return found
+
+    def _probes(self, requests: Requests) -> Bools:
+        """Where to seek other local optima: once in each cell of a lattice, and all along the rim,
+        where the last reach is bought with losses and the branches differ most."""
+        firsts = np.unique(np.round(requests.points / self._cell), return_index=True)[1]
+        sparse = len(requests.points) < 4 * len(firsts)  # too far apart to learn from each other
+        probes = requests.rim | (sparse and self._cases[0].tracked)
+        probes[firsts] = True
+        return probes
+
+    def _retry_from_boundary(self, points: Complexes, found: Solutions) -> None:
+        """Near the boundary, only the branch that forms it may reach a point."""
+        rows = np.flatnonzero(~found.solved & ~found.cut_short)
+        nearest = np.argsort(np.abs(points[rows, None] - self._vertices), axis=1)[:, :3]
+        targets, starts = np.repeat(rows, nearest.shape[1]), self._outputs[nearest.ravel()]
+        again = best_of(self._cases, lambda case: case.cheapest(points[targets], starts=starts))
+        found.keep_better(targets, again)

@@ -1,0 +1,1 @@
+"""This process: its cores, its signals, and how its work is stopped."""

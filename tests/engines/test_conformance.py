@@ -1,0 +1,462 @@
+"""One suite for every engine, formulation and solver that is present."""
+
+import dataclasses
+import itertools
+import math
+from functools import cache
+
+import numpy as np
+import pytest
+
+import pyflex
+from pyflex import CapacitorBank, Network, Storage, TapChanger, Unit
+from pyflex.engines.contract.expression import quantity, total
+from pyflex.engines.contract.problem import Constraint, Problem, Status, Switching
+from tests.cases import box_units, study, three_buses, two_buses
+from tests.oracles import textbook_flow
+from tests.random_networks import random_network
+from tests.routes import GLOBAL, on_every_solver, on_integer_solvers, on_ipopt, solve
+from tests.storage_rows import energy_constraints
+
+P, Q = quantity("interface_p"), quantity("interface_q")
+EXACT = pytest.mark.parametrize("formulation", ["acr", "distflow"])
+ALL = pytest.mark.parametrize("formulation", ["acr", "distflow", "soc", "lindistflow"])
+
+
+def small_feeder(*devices):
+    """A transformer with iron losses, parallel cables, a shunt, and a line drawn backwards."""
+    buses = {
+        "bus": [1, 2, 3, 4],
+        "reference": [1, 0, 0, 0],
+        "p_load_mw": [0.1, 0.2, 0.8, 0.6],
+        "q_load_mvar": [0.05, 0.1, 0.3, 0.3],
+        "b_shunt_mvar": [0, 0, 0.05, 0],
+    }
+    branches = {
+        "from_bus": [1, 2, 3, 4],
+        "to_bus": [2, 3, 2, 3],
+        "r_pu": [0.002, 0.03, 0.03, 0.02],
+        "x_pu": [0.02, 0.02, 0.02, 0.02],
+        "g_pu": [0.004, 0, 0, 0],
+        "b_pu": [-0.01, 0.02, 0.02, 0.01],
+        "ratio": [0.99, 1, 1, 1],
+        "shift_deg": [30, 0, 0, 0],
+    }
+    net = Network(buses, branches, units=box_units((3, 4), 0.4, (10, 20)), devices=devices)
+    return net.with_limits(v_pu=(0.95, 1.05))
+
+
+def assert_optimal(found, best, route):
+    """A global solver reaches the best value. A local one may miss it, and claims no bound."""
+    assert found.solved[0]
+    margin = 2e-4 * abs(best) + 1e-5
+    assert found.objective[0] >= best - margin
+    if route["solver"] in GLOBAL:
+        assert found.objective[0] <= best + margin
+        assert found.objective[0] - margin <= found.bound[0] <= best + margin
+    else:
+        assert np.isnan(found.bound[0])
+
+
+class TestContinuous:
+    @on_every_solver
+    @EXACT
+    def test_three_buses_exactly(self, route, formulation):
+        found = solve(
+            Problem((three_buses(),), -quantity("unit_p", "dg"), formulation=formulation), route
+        )
+        assert found.exact[0]
+        assert found.states[0].unit_power[0, 0].real == pytest.approx(7.7518, abs=1e-4)
+
+    @on_every_solver
+    def test_three_buses_relaxed(self, route):
+        net = three_buses()
+        found = solve(Problem((net,), -quantity("unit_p", "dg"), formulation="soc"), route)
+        power = found.states[0].unit_power[0, 0]
+        assert power.real == pytest.approx(7.9991, abs=1e-4)
+        assert (found.solved[0], found.exact[0]) == (True, False)
+        assert found.cone_residual[0] == pytest.approx(1.1025 * 25 - 0.565, rel=1e-3)
+        true = pyflex.power_flow(net, {"dg": (power.real, power.imag)})
+        worst = true.violations.groupby("limit")["value"].max()
+        assert worst["v_max"] == pytest.approx(1.0539, abs=1e-4)
+        assert worst["current"] == pytest.approx(100 * 5.2253 / 5, abs=0.01)
+
+    @on_every_solver
+    def test_the_surrogate_current_limit(self, route):
+        """Sou's (15) takes the feeding end's voltage: 2² at 1 p.u., though the far end sags."""
+        line = {"from_bus": [2], "to_bus": [1], "rating_mva": 2.0, "rating_is_current": True}
+        net = two_buses(Unit("u", 2, (-5, 0)), z=0.05 + 0j, **line)
+        found = solve(Problem((net,), -P, formulation="lindistflow"), route)
+        assert found.states[0].interface[0] == pytest.approx(2.0, abs=1e-5)
+        assert abs(found.states[0].voltage[0, 1]) ** 2 == pytest.approx(1 - 2 * 0.05 * 2, abs=1e-5)
+        assert not found.exact[0]
+
+    @on_every_solver
+    @pytest.mark.parametrize("formulation", ["acr", "distflow", "soc"])
+    def test_transformers_shunts_and_parallel_branches(self, route, formulation):
+        """Least import lowers losses, so the relaxation is tight too."""
+        net = small_feeder()
+        found = solve(Problem((net,), P + 0.5 * Q, formulation=formulation), route)
+        state = found.states[0]
+        voltage, interface = textbook_flow(net, [0.4 + 0.4j] * 2, state.voltage[0])
+        assert found.exact[0]
+        assert state.interface[0] == pytest.approx(interface, abs=1e-5)
+        np.testing.assert_allclose(state.voltage[0], voltage, atol=1e-5)
+
+    @on_ipopt
+    @pytest.mark.parametrize("seed", range(12))
+    def test_exact_formulations_agree(self, route, seed):
+        net = random_network(seed, meshed=False).with_load_model(*[(0, 0), (1.1, 3)][seed % 2])
+        expected = solve(Problem((net,), P + 0.3 * Q))
+        for formulation in ("acr", "distflow"):
+            found = solve(Problem((net,), P + 0.3 * Q, formulation=formulation), route)
+            assert found.exact[0]
+            assert found.objective[0] == pytest.approx(expected.objective[0], abs=1e-5, rel=1e-6)
+
+    @on_ipopt
+    @pytest.mark.parametrize("formulation", ["soc", "lindistflow"])
+    @pytest.mark.parametrize("seed", range(6))
+    def test_approximations_agree_between_engines_and_solvers(self, route, seed, formulation):
+        problem = Problem(
+            (random_network(seed, meshed=False, most_buses=9),), -P, formulation=formulation
+        )
+        expected = solve(problem, {"engine": "native", "solver": "scip"}).objective[0]
+        assert solve(problem, route).objective[0] == pytest.approx(expected, rel=2e-4, abs=1e-6)
+        if formulation == "soc":
+            assert (
+                expected
+                <= solve(dataclasses.replace(problem, formulation="acr")).objective[0] + 1e-6
+            )
+
+    @on_every_solver
+    @ALL
+    def test_exponential_loads(self, route, formulation):
+        """A constant impedance of 1 behind 0.1 takes 1 / 1.1. Without losses, w = 1 - 0.2 w."""
+        net = two_buses(z=0.1 + 0j, load=1 + 0j).with_load_model(2, 2)
+        found = solve(Problem((net,), P, formulation=formulation), route)
+        expected = 1 / 1.2 if formulation == "lindistflow" else 1 / 1.1
+        assert found.objective[0] == pytest.approx(expected, abs=1e-5)
+
+    @on_every_solver
+    @ALL
+    def test_constant_power_factors(self, route, formulation):
+        """Each line ends at another kind of limit, and Q costs its share of the move."""
+        units = (
+            Unit("load", 2, (-2, 0), q_per_p=0.5, p_cost=10, q_cost=4),
+            Unit("by Q", 2, (-1, 2), (-0.25, 0.1), q_per_p=-0.25),
+            Unit("by S", 2, (-2, 2), s_mva=1, q_per_p=0.75),
+        )
+        output, net = total(quantity("unit_p", u.name) for u in units), two_buses(*units)
+        for goal, expected in (
+            (output, [-2 - 1j, -0.4 + 0.1j, -0.8 - 0.6j]),
+            (-output, [0, 1 - 0.25j, 0.8 + 0.6j]),
+        ):
+            found = solve(Problem((net,), goal, formulation=formulation), route)
+            np.testing.assert_allclose(found.states[0].unit_power[0], expected, atol=1e-4)
+        drawn = (Constraint(quantity("unit_q", "load"), upper=-0.5),)
+        found = solve(Problem((net,), quantity("cost"), drawn, formulation=formulation), route)
+        assert found.objective[0] == pytest.approx(10 + 4 * 0.5, abs=1e-3)
+
+    @on_every_solver
+    @EXACT
+    def test_angle_limits_and_held_voltages(self, route, formulation):
+        buses = {"bus": [1, 2], "reference": [1, 0], "v_set_pu": [1.0, 1.02]}
+        line = {"from_bus": [1], "to_bus": [2], "r_pu": 0, "x_pu": 0.1, "shift_deg": 2}
+        line |= {"angle_min_deg": -3, "angle_max_deg": 12}
+        net = Network(buses, line, units=[Unit("u", 2, (-9, 9))])
+        for sign, degrees in ((1, -3), (-1, 12)):
+            found = solve(Problem((net,), sign * P, formulation=formulation), route)
+            expected = 1.02 / 0.1 * math.sin(math.radians(degrees - 2))
+            assert found.states[0].interface[0].real == pytest.approx(expected, abs=2e-4)
+
+    @on_every_solver
+    @pytest.mark.parametrize("kind", ["ideal branch", "series capacitor"])
+    def test_bounds_on_currents_cut_off_no_power_flow(self, route, kind):
+        net = two_buses(
+            load=1 + 0j, from_bus=[1, 1], to_bus=[2, 2], r_pu=0.001, x_pu=[0.02, -0.015]
+        )
+        if kind == "ideal branch":
+            buses = {"bus": [1, 2, 3, 4], "reference": [1, 0, 0, 0], "p_load_mw": [0, 0, 3, 3]}
+            lines = {"from_bus": [1, 2, 2], "to_bus": [2, 3, 4], "rating_mva": [0, 4, 4]}
+            lines |= {"r_pu": [0, 0.001, 0.001], "x_pu": [0, 0.002, 0.002]}
+            net = Network(buses | {"v_set_pu": [1, None, None, 1]}, lines)
+        net = net.with_limits(v_pu=(0.9, 1.1))
+        found = solve(Problem((net,), P, formulation="distflow"), route)
+        assert found.objective[0] == pytest.approx(pyflex.power_flow(net).p_mw, abs=1e-5)
+
+    @on_every_solver
+    @ALL
+    def test_infeasible_is_not_failed(self, route, formulation):
+        problem = Problem(
+            (small_feeder(),), P, (Constraint(P, upper=-5.0),), formulation=formulation
+        )
+        assert solve(problem, route).status[0] == Status.INFEASIBLE
+
+    @on_ipopt
+    @pytest.mark.parametrize("formulation", ["distflow", "soc", "lindistflow"])
+    def test_a_loop_is_named(self, route, formulation):
+        net = study("feeder33").switched(close=[(9, 15)])
+        with pytest.raises(pyflex.EngineError, match="needs a radial network") as caught:
+            pyflex.dispatch(net, 3, 2, formulation=formulation, **route)
+        loop = ["9-15", *(f"{k}-{k + 1}" for k in range(9, 15))]
+        assert sorted(
+            str(caught.value).split("Branches ")[1].split(" of")[0].split(", ")
+        ) == sorted(loop)
+
+
+def stepped_feeder():
+    tap, bank = TapChanger("oltc", (1, 2), (-2, 2), 0.015), CapacitorBank("bank", 4, 2, 0.15)
+    net = small_feeder(tap, bank).with_load_model(1.1, 3)
+    return net.with_limits(rating_mva={"1-2": 2.6}, ratings="current")
+
+
+STEPPED_GOALS = {"least P": P + 0.01 * Q, "most P": -P + 0.3 * Q, "least Q": Q + 0.2 * P}
+
+
+@cache
+def best_of_all_positions(goal, formulation):
+    values = []
+    for tap, bank in itertools.product(range(-2, 3), range(3)):
+        net = stepped_feeder().with_positions({"oltc": tap, "bank": bank})
+        found = solve(
+            Problem((net,), STEPPED_GOALS[goal], formulation=formulation, integers="fixed")
+        )
+        values.append(found.objective[0] if found.solved[0] else np.inf)
+    return min(values)
+
+
+class TestTapsAndBanks:
+    @on_integer_solvers
+    @ALL
+    @pytest.mark.parametrize("goal", STEPPED_GOALS)
+    def test_against_enumeration(self, route, formulation, goal):
+        net = stepped_feeder()
+        found = solve(
+            problem := Problem((net,), STEPPED_GOALS[goal], formulation=formulation), route
+        )
+        assert_optimal(
+            found, best_of_all_positions(goal, "acr" if problem.exact else formulation), route
+        )
+        state = found.states[0]
+        assert (state.positions == state.positions.round()).all()
+        if problem.exact:
+            at = dict(zip(("oltc", "bank"), state.positions[0], strict=True))
+            _, interface = textbook_flow(
+                net.with_positions(at), state.unit_power[0], state.voltage[0]
+            )
+            assert state.interface[0] == pytest.approx(interface, abs=1e-5)
+
+    @on_every_solver
+    @ALL
+    def test_relaxed_positions_by_hand(self, route, formulation):
+        """The tap lowers the voltage to its limit of 0.95, and the bank then gives 0.3 V²."""
+        devices = TapChanger("oltc", (1, 2), (-5, 5), 0.02), CapacitorBank("bank", 2, 3, 0.1)
+        net = two_buses(z=0j, load=1 + 0j, v_pu=(0.95, 1.05)).with_load_model(2, 0).add(devices)
+        found = solve(
+            Problem((net,), P + 0.1 * Q, formulation=formulation, integers="relaxed"), route
+        )
+        assert found.states[0].positions[0] == pytest.approx([(1 / 0.95 - 1) / 0.02, 3], abs=1e-3)
+        assert found.states[0].interface[0] == pytest.approx(0.95**2 * (1 - 0.3j), abs=1e-4)
+
+    @on_integer_solvers
+    @ALL
+    def test_positions_are_quantities(self, route, formulation):
+        aim = quantity("position", "oltc") + 0.7
+        rows = (Constraint(quantity("position", "bank"), 1.5, 2.5),)
+        found = solve(Problem((stepped_feeder(),), aim * aim, rows, formulation=formulation), route)
+        assert found.states[0].positions[0].tolist() == [-1, 2]
+
+    @on_ipopt
+    def test_parallel_transformers_at_equal_taps_are_no_loop(self, route):
+        pair = {"from_bus": [1, 1], "to_bus": [2, 2]}
+        taps = [TapChanger(f"t{k}", f"1-2#{k}", (-2, 2), 0.01, position=1) for k in (1, 2)]
+        net = two_buses(load=1 + 0.3j, **pair).add(taps)
+        found = solve(Problem((net,), P, formulation="distflow", integers="fixed"), route)
+        assert found.objective[0] == pytest.approx(pyflex.power_flow(net).p_mw, abs=1e-6)
+
+    @on_ipopt
+    def test_ipopt_names_a_solver_that_takes_integers(self, route):
+        other = {"native": "scip", "jump": "juniper"}[route["engine"]]
+        with pytest.raises(pyflex.EngineError, match=f"solver='{other}'"):
+            pyflex.dispatch(stepped_feeder(), 1.5, 0.5, **route)
+
+
+class TestStorage:
+    def problem(self, formulation, objective, integers="whole", **changes):
+        battery = Storage("b", 2, 1.0, 1.0, **{"efficiency": 0.8, "soc_start": 0.6} | changes)
+        net = two_buses(z=0.001j).add(battery).with_hours(0)
+        rows = tuple(energy_constraints(battery, [1.0, 1.0]))
+        return Problem((net, net), objective, rows, formulation=formulation, integers=integers)
+
+    @on_integer_solvers
+    @ALL
+    def test_it_cannot_burn_energy(self, route, formulation):
+        """To import most in the first hour it can only fill its last 0.4 MWh, which takes 0.5."""
+        found = solve(self.problem(formulation, quantity("unit_p", "b", 0)), route)
+        assert found.objective[0] == pytest.approx(-0.5, abs=1e-4)
+
+    @on_ipopt
+    def test_the_check_catches_a_relaxation_that_burns_energy(self, route):
+        assert not solve(self.problem("acr", quantity("unit_p", "b", 0), "relaxed"), route).solved[
+            0
+        ]
+
+    @on_integer_solvers
+    def test_a_cycle_by_hand(self, route):
+        bill = total(
+            price * quantity("interface_p", snapshot=k) for k, price in enumerate((10, 30))
+        )
+        found = solve(self.problem("distflow", bill, cyclic=True), route)
+        assert [s.unit_power[0, 0].real for s in found.states] == pytest.approx(
+            [-0.5, 0.32], abs=1e-4
+        )
+
+
+def ring():
+    """Two feeders, the wrong one of which carries the far loads, and two open ties."""
+    buses = {
+        "bus": range(1, 6),
+        "reference": [1, 0, 0, 0, 0],
+        "p_load_mw": [0, 0.3, 0.5, 0.6, 0.1],
+        "q_load_mvar": 0.1,
+    }
+    lines = {
+        "from_bus": [1, 2, 3, 1, 4, 5],
+        "to_bus": [2, 3, 4, 5, 5, 3],
+        "r_pu": [0.02, 0.03, 0.02, 0.01, 0.02, 0.015],
+        "x_pu": [0.02, 0.01, 0.02, 0.02, 0.01, 0.02],
+        "b_pu": [0, 0.02, 0, 0, 0.03, 0],
+        "closed": [1, 1, 1, 1, 0, 0],
+        "angle_min_deg": [-9, -0.01, -9, -9, -9, -9],
+        "rating_mva": [0, 0, 0, 1.1, 0.7, 0],
+    }
+    net = Network(buses, lines, units=[Unit("u", 4, (0, 0.2), (-0.1, 0.1))])
+    return net.with_limits(v_pu=(0.9, 1.1), ratings="current")
+
+
+SWITCHES = ("2-3", "3-4", "4-5", "5-3")
+SWITCHED_GOAL = P + 0.5 * Q
+
+
+@cache
+def best_of_all_configurations(switching, formulation):
+    net, values = ring(), []
+    for states in itertools.product([True, False], repeat=len(SWITCHES)):
+        closed = list(itertools.compress(SWITCHES, states))
+        changes = (net.branches["closed"][list(SWITCHES)] != states).sum()
+        budget = 99 if switching.max_changes is None else switching.max_changes
+        if changes > budget or (switching.radial and len(closed) != 2):
+            continue
+        try:
+            option = net.switched(set(SWITCHES) - set(closed), closed)
+        except pyflex.NetworkError:
+            continue
+        found = solve(Problem((option,), SWITCHED_GOAL, formulation=formulation))
+        values.append(found.objective[0] if found.solved[0] else np.inf)
+    return min(values)
+
+
+class TestSwitching:
+    @on_integer_solvers
+    @ALL
+    @pytest.mark.parametrize("budget", [0, 2, None])
+    def test_radial_against_enumeration(self, route, formulation, budget):
+        switching = Switching(SWITCHES, radial=True, max_changes=budget)
+        found = solve(
+            Problem((ring(),), SWITCHED_GOAL, formulation=formulation, switching=switching), route
+        )
+        assert_optimal(found, best_of_all_configurations(switching, formulation), route)
+        assert found.states[0].closed[0].sum() == 4
+        assert found.exact[0] == (formulation != "lindistflow")
+
+    @on_integer_solvers
+    @pytest.mark.parametrize("budget", [1, None])
+    def test_meshed_against_enumeration(self, route, budget):
+        switching = Switching(SWITCHES, max_changes=budget)
+        found = solve(Problem((ring(),), SWITCHED_GOAL, switching=switching), route)
+        assert_optimal(found, best_of_all_configurations(switching, "acr"), route)
+
+    @on_integer_solvers
+    @EXACT
+    def test_no_bus_is_cut_off_even_without_load(self, route, formulation):
+        switching = Switching(("1-2",), radial=formulation != "acr")
+        problem = Problem(
+            (two_buses(),), quantity("switch", "1-2"), formulation=formulation, switching=switching
+        )
+        assert solve(problem, route).objective[0] == pytest.approx(1)
+
+    @on_integer_solvers
+    def test_branch_flow_cannot_close_loops(self, route):
+        with pytest.raises(pyflex.EngineError, match="only among radial"):
+            solve(
+                Problem((ring(),), P, formulation="distflow", switching=Switching(SWITCHES)), route
+            )
+
+
+class TestStudies:
+    @on_every_solver
+    @EXACT
+    def test_dispatch(self, route, formulation):
+        net = small_feeder()
+        found = pyflex.dispatch(net, 1.2, 0.4, formulation=formulation, **route)
+        assert found.cost == pytest.approx(pyflex.dispatch(net, 1.2, 0.4).cost, rel=2e-4)
+        assert (found.status, found.feasible, len(found.violations)) == ("optimal", True, 0)
+        assert ("global" in found.proof) == (found.gap <= 1e-4) == (route["solver"] in GLOBAL)
+
+    @on_integer_solvers
+    def test_dispatch_with_devices(self, route):
+        net = stepped_feeder()
+        found = pyflex.dispatch(net, 1.2, 0.1, formulation="distflow", **route)
+        best = pyflex.dispatch(net, 1.2, 0.1)
+        if route["solver"] in GLOBAL:
+            assert (found.cost, found.positions) == (
+                pytest.approx(best.cost, rel=2e-4),
+                best.positions,
+            )
+        else:
+            assert found.cost >= best.cost - 1e-4
+            assert "local" in found.proof
+        flow = pyflex.power_flow(net, found)
+        assert (flow.p_mw, flow.q_mvar, len(flow.violations)) == pytest.approx(
+            (1.2, 0.1, 0), abs=1e-5
+        )
+
+    @on_ipopt
+    def test_an_approximation_comes_with_the_truth(self, route):
+        """LinDistFlow sees no losses, and a voltage of √0.82 where the true one is 0.9."""
+        net = two_buses(Unit("u", 2, (-2, 0), p_cost=1), z=0.09 + 0j, v_pu=(0.904, 1.1))
+        found = pyflex.dispatch(net, 1.0, 0.0, formulation="lindistflow", **route)
+        assert (found.status, found.feasible) == ("inexact", False)
+        assert found.buses["v_pu"][2] == pytest.approx(math.sqrt(0.82))
+        assert found.true_flow.p_mw == pytest.approx(1 / 0.9)
+        assert found.violations["value"].tolist() == pytest.approx([0.9])
+        row = pyflex.sweep(
+            net, points=[(1.0, 0.0)], formulation="lindistflow", **route
+        ).points.iloc[0]
+        assert row[["status", "feasible", "violations"]].tolist() == [
+            "inexact",
+            False,
+            "bus 2 v_min",
+        ]
+        assert (row["cost"], row["true_p_mw"]) == pytest.approx((1.0, 1 / 0.9))
+
+    @on_ipopt
+    def test_areas(self, route):
+        net = three_buses()
+        exact = pyflex.area(net)
+        distflow, conic = (
+            pyflex.area(net, formulation=f, tolerance=0.005, **route) for f in ("distflow", "soc")
+        )
+        assert distflow.area_mva2 == pytest.approx(exact.area_mva2, rel=0.005)
+        assert conic.polygon.buffer(2 * conic.tolerance_mva).contains(exact.polygon)
+        tight = conic.boundary["status"] == "optimal"
+        assert 0 < tight.sum() < len(tight)
+        assert ((conic.boundary["cone_residual"] < 1e-3) == tight).all()
+
+
+@on_ipopt
+def test_a_small_unit_keeps_to_its_circle(route):
+    """A solver's tolerance on the squared rating would take it far outside."""
+    net = two_buses(pyflex.Unit("pv", 2, (0, 0.01), s_mva=0.01), z=1e-5j, load=45 + 0j)
+    found = pyflex.dispatch(net, 44.9, -0.1, **route)
+    assert math.hypot(*found.units.loc["pv", ["p_mw", "q_mvar"]]) == pytest.approx(0.01, rel=1e-3)
