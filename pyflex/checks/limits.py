@@ -12,7 +12,7 @@ from pyflex.checks.flows import Flows
 from pyflex.network.arrays import Arrays
 from pyflex.network.state import States
 
-TOLERANCE = 1e-6
+TOLERANCE = 1e-6  # far below what a meter shows, and well above what the solvers reach
 
 
 class Limit(NamedTuple):

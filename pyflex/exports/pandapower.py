@@ -20,7 +20,7 @@ from pyflex.readers.pandapower.source import Element, Source
 from pyflex.readers.pandapower.transformers import tap_name
 from pyflex.readers.pandapower.units import sign_of
 
-_SAME_PU = 1e-5
+_SAME_PU = 1e-5  # above what the two programs' tolerances explain
 
 
 class Flow(NamedTuple):

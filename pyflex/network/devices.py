@@ -20,7 +20,7 @@ from pyflex.network.values import (
     whole_number,
 )
 
-_MOST_POSITIONS = 1000
+_MOST_POSITIONS = 1000  # more is a mistake in the data
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from pyflex.network.topology import spanning_forest
 from pyflex.network.values import BranchName, BusName
 from pyflex.plots.style import BLUE, GREEN, GREY, ORANGE, RED, add_legend, axes_or_new, plain
 
-_MOST_NAMES = 150
+_MOST_NAMES = 150  # more would cover each other
 _LOADING = LinearSegmentedColormap.from_list("loading", ["0.75", BLUE, ORANGE, RED])
 
 

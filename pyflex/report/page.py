@@ -22,7 +22,7 @@ from pyflex.report.plane import Views, map_data
 from pyflex.store.lazy import LazyTable
 
 _SIGNATURE = b'<meta name="generator" content="pyflex'
-_MOST_ROWS, _MOST_COLUMNS = 200, 40
+_MOST_ROWS, _MOST_COLUMNS = 200, 40  # of a table, to keep the page light
 
 
 class Page(NamedTuple):

@@ -19,7 +19,7 @@ from pyflex.system.interruption import listen_to
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-_IDLE_S = 300
+_IDLE_S = 300  # idle workers hold memory, and new ones take seconds to start
 
 
 def _itself(value: Any) -> Any:

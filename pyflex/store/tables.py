@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 # Below this many values, the bookkeeping of compression outweighs it.
 _COMPRESS_FROM = 256
-CHUNK = 65_536
+CHUNK = 65_536  # rows. More compress better, and fewer are quicker to read a part of
 
 
 def shows_damage(error: Exception) -> bool:

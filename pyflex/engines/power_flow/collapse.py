@@ -16,7 +16,7 @@ from pyflex.network.arrays import Arrays
 from pyflex.network.state import States
 
 MARGIN = 0.55  # the least Re(V / E). The curve is flat there, so it costs little power
-_FAR = 0.85
+_FAR = 0.85  # above this the state is surely the upper solution, which spares a power flow
 
 
 def voltages_at_rest(arrays: Arrays, closed: Bools) -> Complexes:

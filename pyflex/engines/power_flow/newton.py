@@ -13,8 +13,8 @@ from pyflex.engines.power_flow.circuit import Circuit
 from pyflex.network.arrays import Arrays
 from pyflex.network.state import States
 
-_ITERATIONS = 40
-_TOLERANCE = 1e-10
+_ITERATIONS = 40  # a handful will do, except at the nose of the voltage curve
+_TOLERANCE = 1e-10  # of a typical flow, which is about what rounding allows
 
 
 def solve_states(

@@ -20,12 +20,13 @@ from pyflex.errors import warn
 from pyflex.network import Network
 from pyflex.system.interruption import raise_if_stopped
 
-_ITERATIONS = 150
-_FEASIBLE = 1e-7
+_ITERATIONS = 150  # linear programs, after which Ipopt takes over if the problem is small enough
+_FEASIBLE = 1e-7  # a tenth of what the independent check allows
 _CONVERGED = 2e-5  # the gain of a step, as a share of the objective's terms
 # Costs in the linear programs, where the objective's largest term costs `_WORTH` a unit. Moving
 # costs a little, so that of equally good steps the shortest is taken.
 _WORTH, _PENALTY, _FRICTION = 1e2, 1e7, 2e-5
+# Move limits. A wide one can reach any corner, and a narrow one keeps to a warm start's branch.
 _WIDE, _WARM, _NARROWEST = 8.0, 0.1, 1e-6
 
 

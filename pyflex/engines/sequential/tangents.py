@@ -12,7 +12,7 @@ import scipy
 from pyflex.engines.sequential.flows import Limits
 
 _WIDEST, _NARROWEST = 1.0, 1e-4  # radians
-_RAYS = 7
+_RAYS = 7  # more follow a circle in fewer steps, and make each program larger
 
 
 class TangentCuts:

@@ -22,7 +22,7 @@ from pyflex.studies.area.tracing import Method, trace_area
 from pyflex.studies.common.cases import Case, convex_cases
 from pyflex.studies.common.topologies import Topologies
 
-MOST_SNAPSHOTS = 10_000
+MOST_SNAPSHOTS = 10_000  # the areas of all are kept in memory
 
 
 @dataclasses.dataclass(eq=False)

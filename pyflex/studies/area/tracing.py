@@ -27,7 +27,7 @@ from pyflex.studies.common.cases import MOST_SETTINGS, Case, each_setting
 from pyflex.studies.common.diagnosis import explain_failure, require_bounded
 from pyflex.studies.common.topologies import Topologies
 
-TOLERANCE = 1e-3
+TOLERANCE = 1e-3  # of the area. A hundredth of it takes about ten times the vertices
 _PROOFS = {
     "adaptive": "edges follow the boundary to the tolerance, and the inside was sampled",
     "directions": "the outline is convex, so it may hold points that cannot be reached",

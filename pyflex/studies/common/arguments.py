@@ -18,7 +18,7 @@ from pyflex.runs.pools import require_client
 from pyflex.runs.runner import Running
 from pyflex.system.cores import available_cores
 
-MOST_PERIODS, _MANY_PERIODS = 10_000, 1_000
+MOST_PERIODS, _MANY_PERIODS = 10_000, 1_000  # a year of hours is taken, with a warning
 
 MOST_POINTS = 20_000_000  # in memory, where they take some gigabytes
 

@@ -28,7 +28,7 @@ from pyflex.network.state import States
 from pyflex.studies.common.cases import MOST_SETTINGS, Case, best_of, convex_cases, each_setting
 from pyflex.studies.common.topologies import Topologies
 
-_COLLAPSING_PU = 0.7
+_COLLAPSING_PU = 0.7  # no network is operated so low, and the nose is not far below
 
 
 def explain_failure(net: Network, settings: Settings, topologies: Topologies) -> PyflexError:

@@ -16,9 +16,8 @@ from pyflex.system.interruption import raise_if_stopped
 # Configurations within this share of the best are searched for better local optima, up to so many.
 # That search costs about ten solves each.
 _RIVAL, _MOST_RIVALS = 0.15, 2000
-_CHUNK = (
-    30_000  # configurations times buses: enough to outweigh a call, and few enough to share out
-)
+# Configurations times buses: enough to outweigh a call, and few enough to share out.
+_CHUNK = 30_000
 
 
 class Effort(NamedTuple):

@@ -17,7 +17,7 @@ from pyflex.studies.common.switches import kept_loops
 
 # Of configurations times buses: what "auto" solves one by one, and what "exhaustive" will.
 _AFFORDABLE, _MOST = 2_000_000, 2_000_000_000
-_MOST_LISTED = 3_000_000
+_MOST_LISTED = 3_000_000  # configurations, whose trials are all kept in memory
 
 
 class Switches:

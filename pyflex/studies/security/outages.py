@@ -16,7 +16,7 @@ from pyflex.network.values import BusName
 from pyflex.studies.common.configurations import EFFORT, changed
 from pyflex.studies.common.switches import read_switches
 
-_MOST_SETTINGS = 20_000
+_MOST_SETTINGS = 20_000  # for one outage. Each plan among them costs an area
 
 
 class Outage(NamedTuple):

@@ -119,6 +119,8 @@ assert {{"juliacall", "numba", "casadi", "h5py"}} <= set(sys.modules)
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_stops_a_sweep_and_julia_lives_on():
     process = launch("""
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
 before = cost("jump")
 print(flush=True)
 try:

@@ -22,8 +22,8 @@ from pyflex.studies.area.boundary.vertices import (
 )
 from pyflex.studies.common.cases import ANYWHERE, Case
 
-_DIRECTIONS = 16
-_DEEPEST_SPLIT = 5
+_DIRECTIONS = 16  # of the first impression, which chooses the axis and seeds the chains
+_DEEPEST_SPLIT = 5  # at gaps and holes. Each level can double the work
 _INSIDE = (12, 5)  # how many points are tested along and across the axis
 
 

@@ -25,7 +25,8 @@ from pyflex.studies.area.boundary.vertices import (
 )
 from pyflex.studies.common.cases import Case
 
-MOST_TRACED = 128
+MOST_TRACED = 128  # settings, each at the cost of a whole area
+# Points asked for in each round. More find smaller missing parts, at a tree search each.
 _ROUNDS, _ON_THE_RIM, _INSIDE = 5, 40, 24
 _IDLE = 4  # settings in a row that add next to nothing end a round
 Setting = tuple[int, ...]

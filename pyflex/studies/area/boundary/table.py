@@ -25,7 +25,7 @@ from pyflex.studies.common.diagnosis import warn_of_collapse
 from pyflex.studies.common.dispatches import dispatch_columns, switch_columns
 from pyflex.studies.common.topologies import Topologies
 
-_CORNER_DEGREES = 3.0
+_CORNER_DEGREES = 3.0  # a smooth arc turns by less at each vertex
 
 
 def ring_points(geometry: Any) -> tuple[Complexes, Ints]:

@@ -14,7 +14,7 @@ from pyflex.errors import ArgumentError, SolverError, suggestion
 from pyflex.studies.day.horizon import Horizon
 from pyflex.studies.day.tables import by_period, state_of_charge
 
-_SLACK = 1e-7
+_SLACK = 1e-7  # for the rounding in a user's figures
 
 
 def read_pattern(horizon: Horizon, given: Any) -> dict[str, Floats]:

@@ -17,11 +17,11 @@ from pyflex.studies.area.boundary.vertices import NOISE
 from pyflex.studies.day.regions.delivery import Dispatcher
 from pyflex.studies.day.tables import hull
 
-_ROUNDS = 8
+_ROUNDS = 8  # of cutting back, after which the area is traced instead
 _MARGIN = 1.25  # on the largest miss, for what lies between the samples
 # Closer together near the ends, where an edge leaves the boundary at a small angle.
 _ALONG = (1.0 - np.cos(np.linspace(0.0, np.pi, 21))) / 2.0
-_INSIDE = (0.0, 0.35, 0.7)
+_INSIDE = (0.0, 0.35, 0.7)  # shares of the way from the centre to an edge
 
 
 def shrink(vertices: Complexes, dispatchers: Sequence[Dispatcher]) -> Any | None:

@@ -24,7 +24,7 @@ from pyflex.studies.hosting.sites.result import SiteAnalysis
 from pyflex.studies.hosting.sites.search import site_buses
 from pyflex.studies.hosting.switches import Switches
 
-_MOST_PERIODS = 1000
+_MOST_PERIODS = 1000  # each is prepared once and kept in memory
 
 
 @study(job=SiteJob)
