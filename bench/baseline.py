@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 import pyflex
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Settings
 from pyflex.engines.engine import Engine
 from pyflex.engines.native.ipopt import IpoptModel
 from pyflex.studies.area.boundary.support import even_directions

@@ -2,7 +2,7 @@ import pytest
 
 import pyflex
 from bench.baseline import ipopt_seconds, seconds_a_point
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Settings
 from pyflex.engines.engine import Engine
 from pyflex.engines.jump import runtime
 from pyflex.studies.common.cases import Case, target_batch

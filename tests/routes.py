@@ -4,8 +4,7 @@ from importlib.util import find_spec
 
 import pytest
 
-from pyflex.engines.contract.problem import Batch
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Batch, Settings
 from pyflex.engines.engine import Engine
 
 GLOBAL = ("scip", "gurobi")

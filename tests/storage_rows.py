@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pyflex.engines.contract.expression import as_expression, quantity
-from pyflex.engines.contract.problem import Constraint
+from pyflex.engines.contract import Constraint, quantity
+from pyflex.engines.contract.expression import as_expression
 from pyflex.network import Storage
 
 

@@ -99,7 +99,7 @@ Base.@kwdef struct Problem
     snapshots::Vector{Snapshot}
     study::Study
     formulation::String = "acr"  # or "distflow", "soc", "lindistflow"
-    relaxed::Bool = false  # positions and storage modes are real numbers
+    relaxed::Bool = false  # positions are real numbers
     soft_limits::Bool = false
     switching::Union{Nothing,Switching} = nothing
 end

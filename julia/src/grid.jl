@@ -5,7 +5,6 @@ struct Grid
     physics::Union{Rectangular,BranchFlow}
     unit_power::Vector{Phasor}
     interface::Phasor
-    modes::Dict{Int,@NamedTuple{charge::AffExpr, discharge::AffExpr}}  # by unit, once asked for
 end
 
 function Grid(b::Builder, switches::Vector{AffExpr})
@@ -24,7 +23,7 @@ function Grid(b::Builder, switches::Vector{AffExpr})
         end
         constraint_angle(b, physics, topology, k)
     end
-    return Grid(b, topology, physics, unit_power, interface, Dict())
+    return Grid(b, topology, physics, unit_power, interface)
 end
 
 """
@@ -42,11 +41,7 @@ function quantity!(grid::Grid, kind::String, element::Int)::AffExpr
     kind == "position" && return device_position(b, physics, element)
     kind == "cost" && return expression_cost(b, unit_power)
     kind == "violation" && return b.violation
-    if kind in ("charge", "discharge")
-        output = real(unit_power[element])
-        modes = get!(() -> variable_storage_modes(b, element, output), grid.modes, element)
-        return scale * (kind == "charge" ? modes.charge : modes.discharge)
-    elseif kind == "losses"
+    if kind == "losses"
         losses = zero(QuadExpr)
         for k in eachindex(b.net.branch.from_bus)
             add_to_expression!(losses, series_loss(b, physics, k))

@@ -21,7 +21,7 @@ function workload()
     ring = Examples.network([(1, 2), (2, 3), (1, 3)]; branch, shared...)
 
     linear = [(1.0, kind => 1) for kind in ("cost", "losses", "current_squared", "position")]
-    quadratic = [(1.0, "interface_q" => 0, "interface_q" => 0), (1.0, "charge" => 1)]
+    quadratic = [(1.0, "interface_q" => 0, "interface_q" => 0), (1.0, "unit_p" => 1)]
     target = ([(1.0, "interface_p" => 0)], [0.7, 0.8], [0.7, 0.8])
     epigraph = ([(1.0, "variable" => 1), (-1.0, "unit_p" => 1, "unit_q" => 1)], [0, 0], [1, 1])
     for formulation in ("acr", "distflow", "soc", "lindistflow")

@@ -25,7 +25,7 @@ function expression_cost(b::Builder, power::Vector{Phasor})
     for u in eachindex(power), (axis, output) in enumerate((real(power[u]), imag(power[u])))
         move = output - set_point[axis, u]
         if cost_up[axis, u] + cost_down[axis, u] > 0.0
-            up, down = variable_split(b, move, Inf, Inf)
+            up, down = variable_split(b, move)
             add_to_expression!(cost, cost_up[axis, u] * up + cost_down[axis, u] * down)
         else  # without a kink, nothing would settle the split
             add_to_expression!(cost, cost_up[axis, u] * move)
@@ -35,19 +35,9 @@ function expression_cost(b::Builder, power::Vector{Phasor})
 end
 
 "Two variables, neither negative, whose difference is `body`."
-function variable_split(b::Builder, body::AffExpr, most_up, most_down)
-    up = variable!(_ -> max(at_start(body), 0.0), b, 0.0, most_up)
-    down = variable!(_ -> max(-at_start(body), 0.0), b, 0.0, most_down)
+function variable_split(b::Builder, body::AffExpr)
+    up = variable!(_ -> max(at_start(body), 0.0), b, 0.0, Inf)
+    down = variable!(_ -> max(-at_start(body), 0.0), b, 0.0, Inf)
     vanish!(b, up - down - body)
     return up, down
-end
-
-"The power into and out of storage device `u`. Unless relaxed, a binary allows only one of them."
-function variable_storage_modes(b::Builder, u::Int, output::AffExpr)
-    most_in, most_out = abs(b.net.unit.lower[1, u]), abs(b.net.unit.upper[1, u])
-    discharge, charge = variable_split(b, output, most_out, most_in)
-    charging = variable!(_ -> at_start(output) < 0.0, b, 0.0, 1.0; integer = !b.problem.relaxed)
-    nonnegative!(b, most_in * charging - charge)
-    nonnegative!(b, most_out * (1.0 - charging) - discharge)
-    return (; charge, discharge)
 end

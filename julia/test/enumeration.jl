@@ -45,11 +45,3 @@ end
     @test switched(true, 1).objective[1] ≈ without(4) atol = 1e-6
     formulation == "acr" && @test switched(false, 1).objective[1] ≈ without([]) atol = 1e-6
 end
-
-@testset "storage modes" begin
-    net = network([(1, 2)]; unit = BOX)
-    both = [(-1.0, "charge" => 1), (-1.0, "discharge" => 1)]
-    output = ([(1.0, "unit_p" => 1)], [0.2], [0.2])
-    @test solved(pose(net, both, output); solver = "juniper").objective[1] ≈ -0.2 atol = 1e-6
-    @test solved(pose(net, both, output; relaxed = true)).objective[1] ≈ -1.0 atol = 1e-6
-end

@@ -10,8 +10,9 @@ from pyflex._types import Bools
 from pyflex.checks import Check
 from pyflex.checks.limits import TOLERANCE
 from pyflex.checks.switching import allowed_configurations
+from pyflex.engines.contract import Batch, Problem, Solutions, Status
 from pyflex.engines.contract.evaluate import evaluate
-from pyflex.engines.contract.problem import Batch, Model, Problem, Solutions, Status
+from pyflex.engines.contract.problem import Model
 from pyflex.engines.contract.scaling import Scaling
 from pyflex.engines.contract.ties import device_groups
 from pyflex.engines.power_flow.newton import solve_states

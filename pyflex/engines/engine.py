@@ -13,9 +13,9 @@ import numpy as np
 from pyflex._types import Ints
 from pyflex.checks import Check
 from pyflex.engines.checked import Checked
-from pyflex.engines.contract.problem import Batch, Model, Problem, Solutions, Status
+from pyflex.engines.contract import Batch, Problem, Settings, Solutions, Status
+from pyflex.engines.contract.problem import Model
 from pyflex.engines.contract.screening import Screen
-from pyflex.engines.contract.settings import Settings
 from pyflex.engines.general.polish import Polished
 from pyflex.engines.multistart import Multistart, from_corners
 from pyflex.engines.solvers import GLOBAL, choose_solver, general_model

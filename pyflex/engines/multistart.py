@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pyflex._types import Bools, Complexes, Ints
-from pyflex.engines.contract.problem import Batch, Model, Problem, Solutions, Status
+from pyflex.engines.contract import Batch, Problem, Solutions, Status
+from pyflex.engines.contract.problem import Model
 from pyflex.engines.contract.starts import corner_starts, nearest_settings
 
 _CORNERS = 4  # each costs a solve of the general solver, for every row that fails or explores

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from pyflex.engines.contract.problem import Model, Problem
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Problem, Settings
+from pyflex.engines.contract.problem import Model
 from pyflex.errors import EngineError
 
 # Each engine's default for continuous problems, its default for integer ones, and the rest.

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from pyflex.engines.contract.expression import quantity, total
-from pyflex.engines.contract.problem import Batch, Problem
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Batch, Problem, Settings, quantity, total
 from pyflex.engines.engine import Engine
 from pyflex.engines.tracker.kernels.layout import MANY_UNITS
 from pyflex.engines.tracker.kernels.run import track

@@ -150,11 +150,9 @@ def _restore_flags(grid: Any, source: Source) -> None:
 
 
 def _write_switches(grid: Any, source: Source, net: Network) -> None:
-    before, closed, own = (
-        _read(source).branches["closed"],
-        net.branches["closed"],
-        net.switches["branch"],
-    )
+    before = _read(source).branches["closed"]
+    closed = net.branches["closed"]
+    own = net.switches["branch"]
     owners = {
         each.label: each
         for table in ("line", "trafo", "impedance")

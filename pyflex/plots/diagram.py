@@ -21,7 +21,7 @@ from pyflex.errors import ArgumentError, listing
 from pyflex.network import Configuration, Network
 from pyflex.network.topology import spanning_forest
 from pyflex.network.values import BranchName, BusName
-from pyflex.plots.style import BLUE, GREEN, GREY, ORANGE, RED, add_legend, axes_or_new, plain
+from pyflex.plots.style import BLUE, GREEN, GREY, ORANGE, RED, axes_or_new, plain, with_legend
 
 _MOST_NAMES = 150  # more would cover each other
 _LOADING = LinearSegmentedColormap.from_list("loading", ["0.75", BLUE, ORANGE, RED])
@@ -50,14 +50,13 @@ def plot_network(
     coordinates: Mapping[BusName, tuple[float, float]] | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    net, own = state.network, ax is None
+    net = state.network
     places, straight = places_of(net, coordinates)
     marked = net.branches.index.isin([net.find_switch(b) for b in Configuration(switches).open])
-    figure, ax = axes_or_new(ax, (10.0, figure_height(places, straight=straight)))
+    ax = axes_or_new(ax, (10.0, figure_height(places, straight=straight)))
     draw_network(ax, state, places, marked, straight=straight)
     ax.set_title(plain(f"{net.name}: {state.p_mw:.4g} MW, {state.q_mvar:.4g} MVAr imported"))
-    add_legend(ax, below=own, columns=6)
-    return figure
+    return with_legend(ax, columns=6)
 
 
 def places_of(net: Network, coordinates: Any) -> tuple[Complexes, bool]:
@@ -168,12 +167,10 @@ def _curves(net: Network, places: Complexes, *, straight: bool) -> Complexes:
 
 def _draw_branches(ax: Axes, state: OperatingPoint, curves: Complexes, marked: Any) -> None:
     table, lines = state.branches, np.dstack([curves.real, curves.imag])
-    closed, value, label, top = (
-        table["closed"].to_numpy(),
-        table["loading_percent"],
-        "Loading (%)",
-        100.0,
-    )
+    closed = table["closed"].to_numpy()
+    value = table["loading_percent"]
+    label = "Loading (%)"
+    top = 100.0
     if value.isna().all():
         value, label = np.hypot(table["p_from_mw"], table["q_from_mvar"]), "Flow (MVA)"
         top = float(np.max(value.to_numpy(), initial=0.0)) or 1.0

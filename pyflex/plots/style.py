@@ -24,18 +24,20 @@ PALETTE = (BLUE, ORANGE, RED, GREEN, "#CC79A7", "#56B4E9", "#7B3294", "#8C6D31")
 DASHES = ("-", "--", "-.", ":")
 P_LABEL, Q_LABEL = "Imported P (MW)", "Imported Q (MVAr)"
 
+_OURS = "pyflex"  # the id of a figure that is made here, and not by the caller
+
 
 def subplots(*shape: int, layout: str = "constrained", **options: Any) -> tuple[Figure, Any]:
     import matplotlib.pyplot as plt
 
     figure = plt.figure(figsize=options.pop("figsize"), layout=layout)
+    figure.set_gid(_OURS)
     return figure, figure.subplots(*shape, **options) if shape else None
 
 
-def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> tuple[Figure, Axes]:
-    if ax is None:
-        return subplots(1, figsize=size, layout="compressed")
-    return ax.figure.figure, ax
+def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
+    new: Axes = subplots(1, figsize=size, layout="compressed")[1] if ax is None else ax
+    return new
 
 
 def centred(size: float) -> Any:
@@ -45,14 +47,15 @@ def centred(size: float) -> Any:
     return CenteredNorm(0.0, size)
 
 
-def add_legend(ax: Axes, *, below: bool, columns: int = 3) -> None:
+def with_legend(ax: Axes, columns: int = 3) -> Figure:
     """Under the figure, where it hides nothing, or inside axes that belong to the caller."""
-    handles, labels = ax.get_legend_handles_labels()
-    if handles and below:
+    figure, (handles, labels) = ax.figure.figure, ax.get_legend_handles_labels()
+    if handles and figure.get_gid() == _OURS and not figure.legends:
         where: Any = "outside lower center"
-        ax.figure.legend(handles, labels, loc=where, ncols=columns, frameon=False, fontsize="small")
+        figure.legend(handles, labels, loc=where, ncols=columns, frameon=False, fontsize="small")
     elif handles:
         ax.legend(loc="lower center", borderaxespad=2.5, fontsize="small")
+    return figure
 
 
 def name_ticks(ax: Axes, names: Sequence[Any]) -> None:

@@ -46,11 +46,9 @@ def draw_bands(axes: Sequence[Axes], net: Network, areas: Sequence[Region]) -> N
 def draw_band(
     ax: Axes, times: Floats, low: Any, high: Any, colour: str, label: str | None = None
 ) -> None:
-    at, below, above = (
-        np.repeat(times, 2)[1:-1],
-        np.repeat(np.asarray(low), 2),
-        np.repeat(np.asarray(high), 2),
-    )
+    at = np.repeat(times, 2)[1:-1]
+    below = np.repeat(np.asarray(low), 2)
+    above = np.repeat(np.asarray(high), 2)
     ax.fill_between(at, below, above, color=(colour, 0.25), edgecolor=colour, label=label)
 
 

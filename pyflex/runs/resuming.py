@@ -13,9 +13,8 @@ from pyflex import store
 from pyflex._types import FilePath
 from pyflex.catalogue import STUDIES
 from pyflex.errors import StoreError, listing, warn
-from pyflex.runs.job import Job
+from pyflex.runs.job import Job, Tally, tally
 from pyflex.runs.runner import finish, finished_elsewhere, partial_result
-from pyflex.runs.survey import survey
 from pyflex.store.chunk_folder import SUFFIX, ChunkFolder, unfinished
 
 
@@ -43,10 +42,7 @@ class Progress:
     missing_shards: tuple[int, ...]
 
     def __str__(self) -> str:
-        text = (
-            f"{self.kind} of {self.network}: {self.done:,} of "
-            f"{'at least ' * self.open_ended}{self.total:,} chunks"
-        )
+        text = f"{self.kind} of {self.network}: {Tally(self.done, self.total, self.open_ended, ())}"
         if self.missing_shards:
             return f"{text}; missing shards of {self.shards}: {ranges(self.missing_shards)}"
         return text + ("; ready to merge" if self.done == self.total else "")
@@ -133,7 +129,7 @@ def _progress(parts: ChunkFolder) -> Progress | None:
     """None if the run ends, and clears its chunks away, while they are counted."""
     try:
         job, shards = _job_of(parts), parts.shards()
-        done, total, open_ended, missing = survey(job, parts, shards or 1)
+        done, total, open_ended, missing = tally(job, parts, shards or 1)
     except StoreError:
         if not parts.gone():
             raise
@@ -183,10 +179,8 @@ def _named(folders: Any) -> list[ChunkFolder]:
 
 
 def merge_job(job: Job, target: Path, folders: Iterable[FilePath], *, overwrite: bool) -> Any:
-    own, named = (
-        ChunkFolder.of(target, job.record()).folder,
-        [parts.folder for parts in _named(folders)],
-    )
+    own = ChunkFolder.of(target, job.record()).folder
+    named = [parts.folder for parts in _named(folders)]
     if foreign := [folder for folder in named if folder.name != own.name]:
         raise StoreError(f"{listing(foreign)} holds shards of another study, which are refused.")
     parts = ChunkFolder(own, named)
@@ -203,7 +197,7 @@ def merge_job(job: Job, target: Path, folders: Iterable[FilePath], *, overwrite:
 
 def _merged(job: Job, parts: ChunkFolder, target: Path, *, overwrite: bool) -> Any:
     shards = parts.shards()
-    if not (state := survey(job, parts, shards or 1)).complete:
+    if (state := tally(job, parts, shards or 1)).done < state.total or state.open_ended:
         advice = (
             f"Missing shards of {shards}: {ranges(state.missing_shards)}. Run them"
             if shards
@@ -214,9 +208,7 @@ def _merged(job: Job, parts: ChunkFolder, target: Path, *, overwrite: bool) -> A
             f" The shards in {others} are of another study, or of other inputs, and are refused."
             * bool(others)
         )
-        raise StoreError(
-            f"{target} has only {state.describe()}. {advice}, and then merge.{refused}"
-        )
+        raise StoreError(f"{target} has only {state}. {advice}, and then merge.{refused}")
     result = finish(job, parts, store.writable(target), math.nan, overwrite=overwrite)
     job.review(result)
     return result

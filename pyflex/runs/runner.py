@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 from pyflex import store
 from pyflex._types import FilePath
 from pyflex.errors import ArgumentError, InfeasibleError, StoreError, warn
-from pyflex.runs.job import Job, Stage
+from pyflex.runs.job import Job, Stage, tally
 from pyflex.runs.progress import progress_bar
-from pyflex.runs.survey import survey
 from pyflex.runs.workers import Task, run_tasks
 from pyflex.store.atomic import sync_folder
 from pyflex.store.chunk_folder import ChunkFolder
@@ -112,7 +111,7 @@ def finish(
 
 
 def partial_result(job: Job, chunks: Chunks, *, quick: bool = False) -> Storable:
-    done = survey(job, chunks, quick=quick).describe()
+    done = str(tally(job, chunks, quick=quick))
     result = job.result(chunks, float("nan"))
     parts = result._parts()
     parts["settings"] = {**result.settings, "partial": done}

@@ -31,10 +31,8 @@ _DEVICES = {
     "tap_changer": TapChanger,
     "capacitor_bank": CapacitorBank,
 }
-_SWITCHING, _CHOICE = (
-    {"open", "close", "interface"},
-    {"file", "start", "end", "average_hours", "period", *Reading.model_fields},
-)
+_SWITCHING = {"open", "close", "interface"}
+_CHOICE = {"file", "start", "end", "average_hours", "period", *Reading.model_fields}
 # The keys whose whole numbers are buses.
 _BUSES = {"bus", "buses", "interface", "branch", "branches", "switches", "locked", "open", "close"}
 _MAPPING = re.compile(r"\b(?:columns|where)=\{.*?\}+|\badd=(?:True|False)")

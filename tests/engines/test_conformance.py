@@ -10,8 +10,7 @@ import pytest
 
 import pyflex
 from pyflex import CapacitorBank, Network, Storage, TapChanger, Unit
-from pyflex.engines.contract.expression import quantity, total
-from pyflex.engines.contract.problem import Constraint, Problem, Status, Switching
+from pyflex.engines.contract import Constraint, Problem, Status, Switching, quantity, total
 from tests.cases import box_units, study, three_buses, two_buses
 from tests.oracles import textbook_flow
 from tests.random_networks import random_network

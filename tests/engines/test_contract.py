@@ -4,9 +4,16 @@ import numpy as np
 import pytest
 
 import pyflex
-from pyflex.engines.contract.expression import parameter, quantity
-from pyflex.engines.contract.problem import Batch, Constraint, Problem, Status, Variable
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import (
+    Batch,
+    Constraint,
+    Problem,
+    Settings,
+    Status,
+    parameter,
+    quantity,
+)
+from pyflex.engines.contract.problem import Variable
 from pyflex.engines.engine import Engine
 from pyflex.engines.native.ipopt import IpoptModel
 from pyflex.engines.tracker.model import TrackerModel

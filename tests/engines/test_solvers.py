@@ -8,8 +8,7 @@ import pytest
 
 import pyflex
 from pyflex.cli.doctor import diagnose
-from pyflex.engines.contract.expression import quantity
-from pyflex.engines.contract.problem import Problem, Status, Switching
+from pyflex.engines.contract import Problem, Status, Switching, quantity
 from pyflex.engines.jump import runtime
 from pyflex.engines.native.global_solver import Verdict
 from pyflex.engines.native.scip import ScipModel

@@ -7,9 +7,7 @@ import shapely
 
 import pyflex
 from pyflex import Unit
-from pyflex.engines.contract.expression import quantity
-from pyflex.engines.contract.problem import Constraint
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Constraint, Settings, quantity
 from pyflex.engines.engine import Engine
 from pyflex.studies.area.boundary.adaptive import trace_boundary
 from pyflex.studies.common.cases import Case

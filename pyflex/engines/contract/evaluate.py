@@ -28,9 +28,6 @@ def _value(quantity: Quantity, problem: Problem, found: Solutions) -> Floats:
         case "unit_p" | "unit_q":
             power = states.unit_power[:, [unit.name for unit in net.dispatchable].index(element)]
             return power.real if kind == "unit_p" else power.imag
-        case "charge" | "discharge":
-            output = _value(quantity._replace(kind="unit_p"), problem, found)
-            return np.maximum(output if kind == "discharge" else -output, 0.0)
         case "position":
             return states.positions[:, [device.name for device in net.stepped].index(element)]
         case "switch":

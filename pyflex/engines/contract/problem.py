@@ -8,7 +8,6 @@ kind               element       meaning
 =================  ============  =============================================================
 interface_p, _q                  imported power
 unit_p, unit_q     its name      power injected by a unit or a storage device
-charge, discharge  its name      a storage device's power each way; at most one is above zero
 position           its name      of a tap changer or a capacitor bank
 switch             branch label  1 if a branch that `switching` names is closed, else 0
 losses                           active power lost in series resistances
@@ -82,7 +81,7 @@ class Problem:
     formulation: str = "acr"
     soft_limits: bool = False  # network limits may be broken, as measured by "violation"
     # Positions are "whole" numbers, "relaxed" to real ones, or "fixed" where they stand.
-    # "relaxed" also lets storage charge and discharge at once. Switches are always whole.
+    # Switches are always whole.
     integers: str = "whole"
     switching: Switching | None = None
     # Later snapshots take the first one's dispatch and positions. They have the same units, but
@@ -111,9 +110,8 @@ class Problem:
         return {q for e in expressions for monomial in e.terms for q in monomial.quantities}
 
     def has_integers(self) -> bool:
-        modes = any(q.kind in ("charge", "discharge") for q in self.quantities(ties=False))
         steps = self.integers == "whole" and any(net.stepped for net in self.snapshots)
-        return steps or (modes and self.integers != "relaxed") or self.switching is not None
+        return steps or self.switching is not None
 
 
 class Batch(NamedTuple):

@@ -38,7 +38,7 @@ class Scaling:
                 self._sizes.append(known[id(net)])
                 continue
             power = power_scale(net.arrays)
-            powers = ("interface_p", "interface_q", "unit_p", "unit_q", "charge", "discharge")
+            powers = ("interface_p", "interface_q", "unit_p", "unit_q")
             sizes = dict.fromkeys(powers, power)
             sizes |= {"cost": power * _typical_price(net), "losses": 0.1 * power}
             self._sizes.append(known.setdefault(id(net), sizes | {"current_squared": power**2}))

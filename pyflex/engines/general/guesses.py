@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyflex.engines.contract.problem import Batch, Problem
+from pyflex.engines.contract import Batch, Problem
 from pyflex.engines.contract.starts import set_point_start
 from pyflex.engines.power_flow.circuit import Circuit
 from pyflex.network.state import States

@@ -8,7 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pyflex.checks.switching import allowed_configurations
-from pyflex.engines.contract.problem import Batch, Model, Problem, Solutions, Status
+from pyflex.engines.contract import Batch, Problem, Solutions, Status
+from pyflex.engines.contract.problem import Model
 from pyflex.network import Network
 from pyflex.network.state import States
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyflex._types import Bools, Floats, Ints
-from pyflex.engines.contract.problem import Problem
+from pyflex.engines.contract import Problem
 from pyflex.engines.power_flow.circuit import stiff_branches
 from pyflex.errors import EngineError, listing
 from pyflex.network import Network

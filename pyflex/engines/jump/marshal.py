@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from pyflex.engines.contract import Batch, Problem, Solutions
 from pyflex.engines.contract.expression import Quantity
-from pyflex.engines.contract.problem import Batch, Problem, Solutions
 from pyflex.engines.contract.scaling import Scaling
 from pyflex.engines.general.angles import recover_angles
 from pyflex.engines.general.guesses import Guesses
@@ -65,7 +65,7 @@ class Marshal:
         kind, name, snapshot = quantity
         net = self._problem.snapshots[snapshot]
         match kind:
-            case "unit_p" | "unit_q" | "charge" | "discharge":
+            case "unit_p" | "unit_q":
                 return [unit.name for unit in net.dispatchable].index(name) + 1
             case "position":
                 return [device.name for device in net.stepped].index(name) + 1

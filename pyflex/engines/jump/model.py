@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pyflex.engines.contract.problem import Batch, Problem, Solutions
-from pyflex.engines.contract.settings import ABSOLUTE_GAP, GAP, Settings
+from pyflex.engines.contract import Batch, Problem, Settings, Solutions
+from pyflex.engines.contract.settings import ABSOLUTE_GAP, GAP
 from pyflex.engines.jump import runtime, structs
 from pyflex.engines.jump.marshal import Marshal
 from pyflex.system.cores import own_cores

@@ -58,10 +58,8 @@ def _variable_flows(program: Program, snapshot: Snapshot, leaders: Ints) -> tupl
     power = current * snapshot.most_inner_voltage()[leaders]
     first = (guess.voltage[branch.from_bus] * (1.0 / branch.ratio) * guess.current.conj())[leaders]
     series = Phasors(*(program.variable(part, -power, power) for part in (first.real, first.imag)))
-    closed, switchable = (
-        pick(snapshot.switches.closed, leaders),
-        snapshot.structure.switch[leaders] >= 0,
-    )
+    closed = pick(snapshot.switches.closed, leaders)
+    switchable = snapshot.structure.switch[leaders] >= 0
     for part in (series.real, -series.real, series.imag, -series.imag):
         program.constrain(pick(part - column(power) * closed, switchable), upper=0.0)
     if snapshot.formulation == "lindistflow":

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from pyflex.engines.contract.expression import Expression, Quantity
-from pyflex.engines.contract.problem import Problem
+from pyflex.engines.contract import Expression, Problem
+from pyflex.engines.contract.expression import Quantity
 from pyflex.engines.native.grid import Grid
 from pyflex.engines.native.program import Phasors, Program, Symbols, column
 from pyflex.engines.native.switching import variable_switches

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from pyflex._types import Floats
-from pyflex.engines.contract.problem import Batch, Problem, Solutions
+from pyflex.engines.contract import Batch, Problem, Solutions
 from pyflex.engines.contract.scaling import Scaling
 from pyflex.engines.general.angles import recover_angles
 from pyflex.engines.general.guesses import Guesses

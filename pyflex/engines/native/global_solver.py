@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from pyflex._types import Floats
-from pyflex.engines.contract.problem import Batch, Problem, Solutions, Status
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Batch, Problem, Settings, Solutions, Status
 from pyflex.engines.native.algebra import replay
 from pyflex.engines.native.compiled import Compiled, Instance
 from pyflex.system.interruption import raise_if_stopped
@@ -48,10 +47,8 @@ class GlobalModel(ABC):
             except Infeasible:
                 verdict = Verdict(Status.INFEASIBLE)
             found.status[row], found.iterations[row] = verdict.status, verdict.nodes
-            found.bound[row], found.stopped[row] = (
-                verdict.bound / instance.parameters[-1],
-                verdict.stopped,
-            )
+            found.bound[row] = verdict.bound / instance.parameters[-1]
+            found.stopped[row] = verdict.stopped
             found.suboptimal[row] = verdict.suboptimal
             if verdict.x is not None:
                 bounds = self.compiled.program.variables

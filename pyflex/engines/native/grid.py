@@ -5,7 +5,8 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from pyflex.engines.contract.problem import EXACT, Problem
+from pyflex.engines.contract import Problem
+from pyflex.engines.contract.problem import EXACT
 from pyflex.engines.general.structure import analyse
 from pyflex.engines.native.acr import build_acr
 from pyflex.engines.native.branch_flow import build_branch_flow
@@ -13,7 +14,7 @@ from pyflex.engines.native.limits import Limits
 from pyflex.engines.native.physics import Guess, Snapshot, end_powers
 from pyflex.engines.native.program import Phasors, Program, Symbols, column, pick, summed
 from pyflex.engines.native.switching import constrain_topology
-from pyflex.engines.native.units import storage_modes, unit_cost, variable_unit_power
+from pyflex.engines.native.units import unit_cost, variable_unit_power
 from pyflex.network import Network
 from pyflex.network.arrays import BranchArrays
 
@@ -40,7 +41,6 @@ class Grid:
             formulation=problem.formulation,
             integers=problem.integers,
         )
-        self._modes: dict[str, dict[str, Symbols]] = {}
 
         self._unit_power = variable_unit_power(program, snapshot)
         formulate = build_acr if problem.formulation == "acr" else build_branch_flow
@@ -90,13 +90,6 @@ class Grid:
             case "unit_p" | "unit_q":
                 power = self._unit_power[units.index(element)]
                 return scale * (power.real if kind[-1] == "p" else power.imag)
-            case "charge" | "discharge":
-                if element not in self._modes:
-                    place, output = units.index(element), self._unit_power.real
-                    self._modes[element] = storage_modes(
-                        self._program, snapshot, place, output[place]
-                    )
-                return scale * self._modes[element][kind]
             case "position":
                 return self._physics.positions[[d.name for d in net.stepped].index(element)]
             case "cost":

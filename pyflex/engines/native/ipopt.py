@@ -9,8 +9,7 @@ from typing import Any
 
 import casadi as ca
 
-from pyflex.engines.contract.problem import Batch, Problem, Solutions, Status
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Batch, Problem, Settings, Solutions, Status
 from pyflex.engines.native.compiled import Compiled
 from pyflex.system.interruption import raise_if_stopped
 from pyflex.system.signals import held_signals

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pyflex.engines.contract.problem import Status
+from pyflex.engines.contract import Status
 from pyflex.engines.contract.settings import ABSOLUTE_GAP, GAP
 from pyflex.engines.native.compiled import Instance
 from pyflex.engines.native.global_solver import FEASIBILITY, GlobalModel, Verdict

@@ -5,7 +5,7 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from pyflex.engines.contract.problem import Switching
+from pyflex.engines.contract import Switching
 from pyflex.engines.general.structure import Structure
 from pyflex.engines.native.physics import Switches
 from pyflex.engines.native.program import Program, Symbols, column, pick, summed
@@ -57,10 +57,8 @@ def constrain_topology(
     program.constrain(flow + most * backward, lower=0.0)
     program.constrain(pick(at_buses(flow, -flow), ~bus.reference), 1.0, 1.0)
 
-    group, same = (
-        np.searchsorted(leaders, structure.leader),
-        column(start == start[structure.leader]),
-    )
+    group = np.searchsorted(leaders, structure.leader)
+    same = column(start == start[structure.leader])
     along, against = pick(forward, group), pick(backward, group)
     return Switches(
         closed, same * along + (1 - same) * against, same * against + (1 - same) * along

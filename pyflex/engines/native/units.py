@@ -45,20 +45,3 @@ def unit_cost(program: Program, snapshot: Snapshot, power: Phasors) -> Symbols:
         cost += ca.dot(column(unit.cost_up[axis] * scale), output - home)
         cost += ca.dot(column((unit.cost_up + unit.cost_down)[axis, kinked] * scale), down)
     return cost
-
-
-def storage_modes(
-    program: Program, snapshot: Snapshot, place: int, output: Symbols
-) -> dict[str, Symbols]:
-    """Split a storage device's output in two. A binary, unless relaxed, allows only one part."""
-    unit, first = snapshot.arrays.unit, snapshot.guess.unit_power.real[place]
-    most_in, most_out = (
-        float(abs(side[0, place])) / snapshot.scale for side in (unit.lower, unit.upper)
-    )
-    charge = program.variable(ca.fmax(-first, 0.0), 0.0, most_in)
-    discharge = program.variable(ca.fmax(first, 0.0), 0.0, most_out)
-    charging = program.variable(first < 0.0, 0.0, 1.0, integer=snapshot.integers != "relaxed")
-    program.require_zero(discharge - charge - output)
-    program.constrain(charge - most_in * charging, upper=0.0)
-    program.constrain(discharge - most_out * (1.0 - charging), upper=0.0)
-    return {"charge": charge, "discharge": discharge}

@@ -121,10 +121,8 @@ class Flows:
             i, r = np.nonzero(np.arange(found.monitored.shape[1]) < found.rows[:, None])
             own = r < layout.INTERFACE
             limits = network.grid.limits[np.where(own, r, found.monitored["limit"][i, r])]
-            size, widths = (
-                np.where(own, network.circuit.scale, 1.0),
-                np.full(len(i), columns.shape[1]),
-            )
+            size = np.where(own, network.circuit.scale, 1.0)
+            widths = np.full(len(i), columns.shape[1])
             rows = (
                 at[i],
                 r,

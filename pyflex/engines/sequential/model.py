@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from pyflex._types import Complexes, Floats
-from pyflex.engines.contract.problem import Batch, Problem, Solutions, Status
+from pyflex.engines.contract import Batch, Problem, Solutions, Status
 from pyflex.engines.sequential.flows import Flows, Layout, Measured
 from pyflex.engines.sequential.linear import Infeasible, LinearPrograms, Program, Refused
 from pyflex.engines.sequential.tangents import TangentCuts
@@ -72,10 +72,8 @@ class _Descent:
         controls[:] = self._layout.start(start)
         if not self._settle(home):
             return Status.FAILED
-        radius, last = (
-            np.full(self._controls, _WARM if warm else _WIDE),
-            np.zeros(self._controls),
-        )
+        radius = np.full(self._controls, _WARM if warm else _WIDE)
+        last = np.zeros(self._controls)
         closing, stuck = False, 0
         for self.steps in range(_ITERATIONS):
             raise_if_stopped()

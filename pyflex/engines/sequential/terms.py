@@ -13,8 +13,8 @@ import numpy as np
 import scipy
 
 from pyflex._types import Bools, Floats
+from pyflex.engines.contract import Batch, Problem
 from pyflex.engines.contract.expression import Quantity
-from pyflex.engines.contract.problem import Batch, Problem
 from pyflex.engines.contract.scaling import Scaling
 from pyflex.engines.sequential.flows import Layout
 
@@ -53,11 +53,9 @@ class Terms:
 
     def _linear(self, quantity: Quantity) -> Iterator[tuple[int, float]]:
         kind, name, k = quantity
-        net, network, first = (
-            self._problem.snapshots[k],
-            self._layout.networks[k],
-            int(self._layout.first[k]),
-        )
+        net = self._problem.snapshots[k]
+        network = self._layout.networks[k]
+        first = int(self._layout.first[k])
         if kind == "variable":
             yield self._variable[name], 1.0
         elif kind.startswith("interface"):
@@ -96,10 +94,8 @@ class Terms:
             [row.bounds(batch.values, count) for row in problem.rows], (-1, 2, count)
         )
         bounds = bounds / self._scaling.constraints[:, None, None]
-        at, coefficients = (
-            np.reshape(places, (-1, 2)).T.astype(np.int64),
-            np.reshape(factors, (-1, count)),
-        )
+        at = np.reshape(places, (-1, 2)).T.astype(np.int64)
+        coefficients = np.reshape(factors, (-1, count))
         kinks = [
             (r, j, 1.0)
             for r, own in enumerate(self._kinks.tolist())

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyflex._types import Bools, Complexes, Floats, Ints
-from pyflex.engines.contract.problem import Batch, Solutions, Status
+from pyflex.engines.contract import Batch, Solutions, Status
 from pyflex.engines.tracker.goals import Goals
 from pyflex.engines.tracker.kernels.layout import Run
 from pyflex.engines.tracker.model import TrackerModel, solve_goals
@@ -108,10 +108,8 @@ class _Search:
             children, failed = self._split(nodes.take(chosen))
             lost[failed] = True
             rest = nodes.take(~np.isin(np.arange(len(nodes.row)), chosen))
-            nodes, newest = (
-                _Nodes._make(map(np.concatenate, zip(rest, children, strict=True))),
-                len(children.row),
-            )
+            nodes = _Nodes._make(map(np.concatenate, zip(rest, children, strict=True)))
+            newest = len(children.row)
 
     def _split(self, parents: _Nodes) -> tuple[_Nodes, Ints]:
         """Round the position that is furthest from whole both ways. Also returns failed rows."""
@@ -179,10 +177,8 @@ class _Search:
 
     def learn_from(self, neighbours: Ints) -> None:
         """A relaxation on a poor local optimum misleads the search, but not all its neighbours'."""
-        sources, targets = (
-            neighbours.ravel(),
-            np.repeat(np.arange(len(neighbours)), neighbours.shape[1]),
-        )
+        sources = neighbours.ravel()
+        targets = np.repeat(np.arange(len(neighbours)), neighbours.shape[1])
         improved = np.isfinite(self._score)
         for _ in range(_ROUNDS_OF_NEIGHBOURS):
             positions = self._network.positions(self.best.x).round()
@@ -261,9 +257,7 @@ class _Search:
         self._score[at] = score[first]
         for name in ("status", "merit", "rows"):
             best.outcomes[name][at] = run.outcomes[name][first]
-        best.x[at], best.monitored[at], best.slopes[at] = (
-            run.x[first],
-            run.monitored[first],
-            run.slopes[first],
-        )
+        best.x[at] = run.x[first]
+        best.monitored[at] = run.monitored[first]
+        best.slopes[at] = run.slopes[first]
         return np.asarray(at)

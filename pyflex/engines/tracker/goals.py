@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyflex._types import Floats, Ints
-from pyflex.engines.contract.expression import Expression, Monomial, Quantity
-from pyflex.engines.contract.problem import Batch, Constraint, Problem
+from pyflex.engines.contract import Batch, Constraint, Expression, Problem
+from pyflex.engines.contract.expression import Monomial, Quantity
 from pyflex.engines.tracker.kernels import layout
 from pyflex.engines.tracker.kernels.jit import Records
 
@@ -74,10 +74,8 @@ def marshal_controls(
     """Each goal's controls, if the problem narrows any."""
     if not (rows := [row for row in problem.constraints if bounded_unit(row)]):
         return None
-    controls, names = (
-        np.tile(usual, (batch.count, 1)),
-        [unit.name for unit in problem.snapshots[0].dispatchable],
-    )
+    controls = np.tile(usual, (batch.count, 1))
+    names = [unit.name for unit in problem.snapshots[0].dispatchable]
     for row in rows:
         own = controls[:, 2 * names.index(bounded_unit(row))]
         own["lower"], own["upper"] = np.clip(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyflex._types import Complexes, Ints
-from pyflex.engines.contract.problem import Batch, Problem, Solutions, Status
+from pyflex.engines.contract import Batch, Problem, Solutions, Status
 from pyflex.engines.contract.starts import nearest_settings
 from pyflex.engines.tracker.goals import Goals, bounded_unit, marshal_controls, marshal_goals
 from pyflex.engines.tracker.kernels import layout

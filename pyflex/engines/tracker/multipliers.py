@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyflex._types import Bools, Complexes, Floats
-from pyflex.engines.contract.problem import Batch, Solutions
+from pyflex.engines.contract import Batch, Solutions
 from pyflex.engines.tracker.kernels.jit import Records
 from pyflex.engines.tracker.kernels.layout import BANDS, MAGNITUDE
 from pyflex.engines.tracker.model import TrackerModel

@@ -12,8 +12,7 @@ import numpy as np
 
 from pyflex.checks import Check
 from pyflex.checks.switching import allowed_configurations
-from pyflex.engines.contract.expression import quantity, total
-from pyflex.engines.contract.problem import Batch, Problem, Solutions, Status
+from pyflex.engines.contract import Batch, Problem, Solutions, Status, quantity, total
 from pyflex.engines.contract.screening import Operated, Trial
 from pyflex.engines.power_flow.collapse import can_be_held
 from pyflex.engines.power_flow.newton import solve_states
@@ -110,6 +109,8 @@ class TrackerScreen:
         switched = (switched_to(net, closed).apply(net),)
         found = self._fallback(
             dataclasses.replace(self.problem, snapshots=switched, switching=None),
-            Batch(1, {}, start[None], explore=trial.status == Status.FAILED, warm=True),
+            Batch(
+                1, {}, start[None].astype(complex), explore=trial.status == Status.FAILED, warm=True
+            ),
         )
         return found.states[0] if found.solved[0] else None

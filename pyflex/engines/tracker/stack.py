@@ -107,10 +107,8 @@ class Stack:
             if k > 0:
                 at = self.first_bus[k] + np.flatnonzero(net.arrays.bus.interface)
                 interface = self.circuit.imported(x, copies, at)
-            groups, own = (
-                self._groups[k],
-                np.repeat(net.arrays.device.position[None], len(x), axis=0),
-            )
+            groups = self._groups[k]
+            own = np.repeat(net.arrays.device.position[None], len(x), axis=0)
             own[:, groups >= 0] = positions[:, groups[groups >= 0]]
             power = np.where(self._follows[k], unit_power, self._failed_output(k))
             voltage, current = whole.voltage[:, buses], whole.current[:, branches]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyflex._types import Bools, Complexes, Ints
-from pyflex.engines.contract.problem import Status
+from pyflex.engines.contract import Status
 from pyflex.engines.contract.screening import Operated, Trial
 from pyflex.engines.power_flow.collapse import MARGIN, voltages_at_rest
 from pyflex.engines.tracker.goals import Goals
@@ -149,15 +149,11 @@ class SwitchedNetwork:
         controls["up"][[2 * k for k in (range(network.units) if aim.losses else aim.counted)]] = 1.0
         controls["up"] *= 1.0 if aim.losses else -1.0
         controls["down"], limits["lower"][-1] = -controls["up"], aim.least_mw / self._scale
-        rest, terms, columns = (
-            self._at_rest(operated[0]),
-            network.grid.terms.copy(),
-            network.ordering.column,
-        )
-        terms["index"][self._margins], terms["factor"][self._margins] = (
-            columns[self._sites],
-            1.0 / rest[self._sites],
-        )
+        rest = self._at_rest(operated[0])
+        terms = network.grid.terms.copy()
+        columns = network.ordering.column
+        terms["index"][self._margins] = columns[self._sites]
+        terms["factor"][self._margins] = 1.0 / rest[self._sites]
         terms["factor"][[self._total + k for k in aim.counted]] = 1.0
         network.grid = network.grid._replace(controls=controls, limits=limits, terms=terms)
         network.cold = np.append(np.zeros(self._size), self.at_set_points.controls)

@@ -7,8 +7,7 @@ import functools
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from pyflex.engines.contract.problem import Switching
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Settings, Switching
 from pyflex.network import Configuration, Network
 from pyflex.network.configuration import BASE
 from pyflex.results.base import Result
@@ -17,7 +16,7 @@ from pyflex.store.chunks import Chunks, Record
 from pyflex.studies.area.records import Traced
 from pyflex.studies.area.result import Area
 from pyflex.studies.area.series import AreaSeries, over_time, periods_of
-from pyflex.studies.area.snapshots import Snapshot, list_snapshots, require_some, warn_of_empty
+from pyflex.studies.area.snapshots import Snapshot, list_snapshots, warn_of_empty
 from pyflex.studies.area.tracing import Method
 from pyflex.studies.common.topologies import Topologies
 
@@ -66,7 +65,8 @@ class AreaJob(Job):
             snapshot.traced(record)
             for snapshot, record in zip(self.snapshots, records, strict=True)
         ]
-        require_some(traced)
+        if traced[0].failure is not None and all(one.failure for one in traced):
+            raise traced[0].failure
         return traced
 
     def stages(self, chunks: Chunks) -> Iterator[Stage]:

@@ -12,7 +12,6 @@ import pandas as pd
 import shapely
 
 from pyflex._types import FilePath
-from pyflex.errors import ArgumentError
 from pyflex.network import Configuration
 from pyflex.plots.plane import draw_outline, draw_start, label_plane, sized
 from pyflex.plots.style import (
@@ -22,13 +21,14 @@ from pyflex.plots.style import (
     Axes,
     Figure,
     Pictures,
-    add_legend,
     axes_or_new,
     finish,
     plain,
+    with_legend,
 )
 from pyflex.report.plane import Views, map_marks, map_numbers, map_outline
 from pyflex.results.base import Result
+from pyflex.studies.common.arguments import paired
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -91,12 +91,7 @@ class Area(Result):
 
         Numbers give a bool, and arrays an array. A line counts as `tolerance_mva` thick.
         """
-        try:
-            points = shapely.points(
-                *np.broadcast_arrays(np.asarray(p, float), np.asarray(q, float))
-            )
-        except (TypeError, ValueError) as error:
-            raise ArgumentError(f"p and q must be numbers, or arrays alike: {error}") from None
+        points = shapely.points(paired(p, q))
         margin = 1e-7 * float(np.abs(self.polygon.bounds).max())
         if self.polygon.area == 0.0:
             margin = float(np.fmax(margin, self.tolerance_mva))
@@ -105,8 +100,7 @@ class Area(Result):
 
     def plot(self, path: FilePath | None = None, *, ax: Axes | None = None) -> Figure:
         """The area with its starting point, drawn on `ax` and saved to `path` if given."""
-        own = ax is None
-        figure, ax = axes_or_new(ax, (5.2, 5.0))
+        ax = axes_or_new(ax, (5.2, 5.0))
         label = sized("Reachable area", self)
         draw_outline(ax, self.polygon, BLUE, fill=0.18, width=1.4, label=label)
         if self.relaxed_polygon is not None:
@@ -120,8 +114,7 @@ class Area(Result):
         draw_start(ax, self, RED)
         label_plane(ax, self, grid=True)
         ax.set_title(plain(self.title))
-        add_legend(ax, below=own)
-        return finish(figure, path)
+        return finish(with_legend(ax), path)
 
     def _brief(self, name: str) -> dict[str, Any]:
         which = name.removesuffix("_area").removesuffix("area") or "reachable"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyflex._types import FilePath
 from pyflex.network import Network
-from pyflex.plots.style import Figure, Pictures, add_legend, finish, plain, subplots
+from pyflex.plots.style import Figure, Pictures, finish, plain, subplots, with_legend
 from pyflex.plots.timeline import draw_bands, draw_stack
 from pyflex.report.plane import Views
 from pyflex.results.base import Result
@@ -65,8 +65,7 @@ class AreaSeries(Result):
         bands.append(figure.add_subplot(grid[1, 1], sharex=bands[0]))
         draw_bands(bands, net, areas)
         figure.suptitle(plain(self.title))
-        add_legend(bands[0], below=True)
-        return finish(figure, path)
+        return finish(with_legend(bands[0]), path)
 
     def _pictures(self, pages: int) -> Pictures:
         return {} if is_blank(self) else {"periods": self.plot}

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import cached_property
 from typing import Any
 
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Settings
 from pyflex.engines.engine import Engine
-from pyflex.errors import ArgumentError, EngineError, PyflexError, listing, warn
+from pyflex.errors import ArgumentError, EngineError, listing, warn
 from pyflex.network import Configuration, Network
 from pyflex.network.configuration import BASE
 from pyflex.runs.progress import progress_bar
@@ -110,28 +110,9 @@ def list_snapshots(
     ]
 
 
-def require_some(traced: Sequence[Traced]) -> None:
-    """If every area is empty, raise the first one's failure."""
-    if traced[0].failure is not None and all(one.failure for one in traced):
-        raise traced[0].failure
-
-
-def warn_of_empty(net: Network, snapshots: Sequence[Snapshot], areas: Sequence[Area]) -> None:
+def warn_of_empty(net: Network, names: Iterable[object], areas: Iterable[Area]) -> None:
     """An empty area's proof says why it is empty."""
-    pairs = zip(snapshots, areas, strict=True)
-    _warn_of(net, {str(snapshot): area.proof for snapshot, area in pairs if area.polygon.is_empty})
-
-
-def report_empty(net: Network, failures: Mapping[str, PyflexError], count: int) -> None:
-    """Warn of them. If all `count` areas are empty, raise the first one's failure."""
-    if failures and len(failures) == count:
-        raise next(iter(failures.values()))
-    _warn_of(net, failures)
-
-
-def _warn_of(net: Network, causes: Mapping[str, object]) -> None:
-    if causes:
-        warn(
-            f"The area of {net.name} is empty in {listing(causes, 4)}. "
-            f"{next(iter(causes.values()))}"
-        )
+    pairs = zip(names, areas, strict=True)
+    if causes := {str(name): area.proof for name, area in pairs if area.polygon.is_empty}:
+        first = next(iter(causes.values()))
+        warn(f"The area of {net.name} is empty in {listing(causes, 4)}. {first}")

@@ -7,7 +7,7 @@ from typing import Any
 
 from pyflex._types import FilePath
 from pyflex.catalogue import study
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Settings
 from pyflex.network import Network
 from pyflex.network.values import BranchName
 from pyflex.runs.runner import run_job

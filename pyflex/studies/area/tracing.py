@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import shapely
 
 from pyflex._types import Complexes
-from pyflex.engines.contract.settings import Settings, require_choice, require_positive
+from pyflex.engines.contract import Settings
+from pyflex.engines.contract.settings import require_choice, require_positive
 from pyflex.engines.power_flow.newton import starting_point
 from pyflex.errors import ArgumentError, warn
 from pyflex.network import Network

@@ -14,7 +14,7 @@ import pandas as pd
 
 from pyflex._types import Complexes
 from pyflex.checks import report
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Settings
 from pyflex.engines.engine import Engine
 from pyflex.network import Configuration
 from pyflex.studies.area.result import Area

@@ -16,10 +16,10 @@ from pyflex.plots.style import (
     RED,
     Axes,
     Figure,
-    add_legend,
     axes_or_new,
     finish,
     plain,
+    with_legend,
 )
 from pyflex.report.plane import Views
 from pyflex.results.base import Result
@@ -59,8 +59,8 @@ class BindingLimits(Result):
         from matplotlib.collections import LineCollection
 
         # The network's limits get colours, by their length. The units' own stay grey.
-        own, samples = ax is None, self.samples
-        figure, ax = axes_or_new(ax, (6.4, 6.6))
+        samples = self.samples
+        ax = axes_or_new(ax, (6.4, 6.6))
         draw_outline(ax, self.area.polygon, GREY, fill=0.08, width=0.0)
         lengths = samples.groupby("binding")["length_mva"].sum().sort_values(ascending=False)
         network = [label for label in lengths.index if label.startswith(("bus ", "branch "))]
@@ -83,8 +83,7 @@ class BindingLimits(Result):
         draw_start(ax, self.area, "black")
         label_plane(ax, self.area, grid=True)
         ax.set_title(plain(f"{self.title}: what binds"))
-        add_legend(ax, below=own, columns=2)
-        return finish(figure, path)
+        return finish(with_legend(ax, columns=2), path)
 
     def _views(self) -> Views:
         return self.area._views()

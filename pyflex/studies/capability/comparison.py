@@ -12,11 +12,12 @@ import pandas as pd
 
 from pyflex._types import FilePath
 from pyflex.catalogue import study
-from pyflex.engines.contract.settings import Settings, require_choice
+from pyflex.engines.contract import Settings
+from pyflex.engines.contract.settings import require_choice
 from pyflex.errors import ArgumentError, EngineError, PyflexWarning
 from pyflex.network import Network
 from pyflex.plots.plane import draw_outline, draw_start, label_plane, sized
-from pyflex.plots.style import DASHES, PALETTE, Figure, add_legend, finish, plain, subplots
+from pyflex.plots.style import DASHES, PALETTE, Figure, finish, plain, subplots, with_legend
 from pyflex.report.plane import Views
 from pyflex.results.base import Result
 from pyflex.runs.progress import progress_bar
@@ -48,7 +49,7 @@ class MethodComparison(Result):
 
     def plot(self, path: FilePath | None = None) -> Figure:
         """The areas beside their times, also saved to `path` if given."""
-        figure, (ax, bars) = subplots(1, 2, figsize=(9.5, 5.2), width_ratios=(3, 2))
+        _, (ax, bars) = subplots(1, 2, figsize=(9.5, 5.2), width_ratios=(3, 2))
         for k, (name, area) in enumerate(self.areas.items()):
             label, dashes = sized(name, area), DASHES[k % len(DASHES)]
             draw_outline(
@@ -63,8 +64,7 @@ class MethodComparison(Result):
         )
         bars.set(xlabel="Time (s)", xscale="log", xlim=(seconds.min() / 3.0, seconds.max() * 5.0))
         bars.invert_yaxis()
-        add_legend(ax, below=True)
-        return finish(figure, path)
+        return finish(with_legend(ax), path)
 
     def _views(self) -> Views:
         return views_of(self.areas)
@@ -133,10 +133,8 @@ def compare_methods(
 def _table(areas: Mapping[str, CapabilityArea]) -> pd.DataFrame:
     """The best on a ray is the farthest point on it that any method found."""
     first = next(iter(areas.values()))
-    origin, turn = (
-        complex(first.start_p_mw, first.start_q_mvar),
-        np.exp(-1j * np.radians(first.rays["angle_deg"])),
-    )
+    origin = complex(first.start_p_mw, first.start_q_mvar)
+    turn = np.exp(-1j * np.radians(first.rays["angle_deg"]))
     points = pd.DataFrame(
         {name: a.rays["p_mw"] + 1j * a.rays["q_mvar"] for name, a in areas.items()}
     ).to_numpy()

@@ -12,9 +12,20 @@ from typing import NamedTuple
 import numpy as np
 
 from pyflex._types import Complexes
-from pyflex.engines.contract.expression import Expression, as_expression, parameter, quantity, total
-from pyflex.engines.contract.problem import Batch, Constraint, Problem, Solutions, Status
-from pyflex.engines.contract.settings import Settings, require_choice
+from pyflex.engines.contract import (
+    Batch,
+    Constraint,
+    Expression,
+    Problem,
+    Settings,
+    Solutions,
+    Status,
+    parameter,
+    quantity,
+    total,
+)
+from pyflex.engines.contract.expression import as_expression
+from pyflex.engines.contract.settings import require_choice
 from pyflex.engines.contract.starts import set_point_start
 from pyflex.engines.engine import Engine
 from pyflex.errors import ArgumentError
@@ -27,7 +38,6 @@ from pyflex.studies.common.cases import (
     SQUARED_DISTANCE,
     Case,
     convex_cases,
-    farthest_batch,
     target_batch,
 )
 
@@ -256,10 +266,3 @@ def _searched_outcome(searched: Penalised[Solutions]) -> Outcome:
         iterations=searched.iterations,
         cone_residual=float(found.cone_residual[0]),
     )
-
-
-def ray_batch(origin: complex, directions: Complexes) -> Batch:
-    """The paper's (19) to (21). The objective is the distance along the ray, so any angle works."""
-    local = origin / directions
-    windows = np.column_stack([local.real, np.full(len(local), np.inf), local.imag, local.imag])
-    return farthest_batch(directions, None, windows, directions)

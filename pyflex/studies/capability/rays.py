@@ -6,32 +6,31 @@ import dataclasses
 import functools
 import math
 import time
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import shapely
 
 from pyflex._types import Floats
 from pyflex.catalogue import study
-from pyflex.engines.contract.expression import quantity
-from pyflex.engines.contract.problem import Batch, Solutions
-from pyflex.engines.contract.settings import Settings, require_positive
+from pyflex.engines.contract import Batch, Settings, quantity
+from pyflex.engines.contract.settings import require_positive
 from pyflex.errors import ArgumentError, InfeasibleError, warn
 from pyflex.network import Network
 from pyflex.runs.workers import run_in_order
 from pyflex.studies.area.boundary.cover import gaps_inside
+from pyflex.studies.area.boundary.samplings import on_rays
 from pyflex.studies.area.boundary.support import even_directions, support_points
 from pyflex.studies.area.boundary.table import boundary_table, ring_points, vertex_rows
 from pyflex.studies.area.boundary.vertices import (
     NOISE,
     Vertex,
-    outputs_of,
     points_of,
     ring_geometry,
 )
 from pyflex.studies.area.series import AreaSeries
-from pyflex.studies.area.snapshots import report_empty
-from pyflex.studies.capability.methods import Methods, ray_batch
+from pyflex.studies.area.snapshots import warn_of_empty
+from pyflex.studies.capability.methods import Methods
 from pyflex.studies.capability.penalty import PenaltySearch
 from pyflex.studies.capability.result import CapabilityArea
 from pyflex.studies.capability.tables import outcome_table, proof
@@ -42,6 +41,7 @@ from pyflex.studies.common.arguments import (
     require_few_periods,
     require_network,
 )
+from pyflex.studies.common.cases import ray_batch
 from pyflex.studies.common.diagnosis import explain_failure, require_bounded
 from pyflex.studies.common.topologies import Topologies
 
@@ -96,10 +96,8 @@ def capability_area(
     """
     require_network(net)
     settings = Settings.of(locals())
-    question, cores = (
-        read_question(method, points, origin, distance_mva, search, settings),
-        read_running(locals()).workers,
-    )
+    question = read_question(method, points, origin, distance_mva, search, settings)
+    cores = read_running(locals()).workers
     if net.profiles is None:
         return solve_question(question, net)
     require_few_periods(net)
@@ -131,8 +129,8 @@ def _series(
 ) -> AreaSeries:
     """A period without a feasible dispatch has an empty area."""
     solved = [answer for answer in answers if isinstance(answer, CapabilityArea)]
-    failures = {f"period {t}": a for t, a in enumerate(answers) if isinstance(a, InfeasibleError)}
-    report_empty(net, failures, len(answers))
+    if not solved:
+        raise cast(InfeasibleError, answers[0])
     first = solved[0]
     empty = dataclasses.replace(
         first,
@@ -150,6 +148,7 @@ def _series(
         else dataclasses.replace(empty, network=own, proof=str(answer))
         for own, answer in zip(nets, answers, strict=True)
     )
+    warn_of_empty(net, (f"period {t}" for t in range(len(areas))), areas)
     text = f"each period stands alone, and in each, {max((a.proof for a in solved), key=len)}"
     return AreaSeries(network=net, settings=first.settings, areas=areas, proof=text)
 
@@ -188,13 +187,13 @@ def solve_question(
     began = time.perf_counter()
     require_bounded(net)
     methods = Methods(net, question.method, question.settings, question.search)
-    known = [vertex for _, vertex in support_points(methods.relaxed, 8)]
+    known = list(support_points(methods.relaxed, 8))
     if not known:
         raise explain_failure(net, methods.exact.engine.settings, Topologies())
     width = float(np.abs(points_of(known)[:, None] - points_of(known)).max())
     origin, directions = _origin(methods, question.origin, known), even_directions(question.points)
     rays = ray_batch(origin, directions)
-    relaxed = _relaxed_rays(methods, rays, known)
+    relaxed = on_rays(methods.relaxed, rays, known)
     distance = question.distance_mva or 0.01 * width
     if question.method == "default":
         outcomes = methods.on_rays(rays, relaxed, width)
@@ -252,18 +251,3 @@ def _origin(methods: Methods, choice: str | tuple[float, ...], known: list[Verte
         raise ArgumentError("The point of least losses was not found. Use origin='centre'.")
     whole = methods.exact.nearest(least.states[0].interface, starts=least.controls)
     return complex((whole if whole.solved[0] else least).states[0].interface[0])
-
-
-def _relaxed_rays(methods: Methods, rays: Batch, known: list[Vertex]) -> Solutions:
-    """The exact physics with real positions, also from each neighbour's answer."""
-    engine, problem = methods.relaxed.engine, methods.relaxed.reach_problem
-    middle = np.tile(outputs_of(known).mean(axis=0), (rays.count, 1))
-    best = engine.solve(problem, rays._replace(starts=middle))
-    for shift in (1, -1):
-        rows = np.flatnonzero(np.roll(best.solved, shift))
-        beside = np.roll(best.controls, shift, axis=0)[rows]
-        best.keep_better(
-            rows,
-            engine.solve(problem, rays.take(rows)._replace(starts=beside, explore=False)),
-        )
-    return best

@@ -15,10 +15,10 @@ from pyflex.plots.style import (
     RED,
     Axes,
     Figure,
-    add_legend,
     axes_or_new,
     finish,
     plain,
+    with_legend,
 )
 from pyflex.studies.area.result import Area
 
@@ -45,8 +45,8 @@ class CapabilityArea(Area):
 
     def plot(self, path: FilePath | None = None, *, ax: Axes | None = None) -> Figure:
         """The rays with their points, drawn on `ax` and saved to `path` if given."""
-        own, rays = ax is None, self.rays
-        figure, ax = axes_or_new(ax, (5.6, 5.6))
+        rays = self.rays
+        ax = axes_or_new(ax, (5.6, 5.6))
         draw_outline(
             ax, self.polygon, BLUE, fill=0.15, width=1.2, label=sized("Capability area", self)
         )
@@ -68,5 +68,4 @@ class CapabilityArea(Area):
         draw_start(ax, self, RED, label="Base point")
         label_plane(ax, self)
         ax.set_title(plain(f"{self.title}: {self.settings['method']}"))
-        add_legend(ax, below=own, columns=2)
-        return finish(figure, path)
+        return finish(with_legend(ax, columns=2), path)

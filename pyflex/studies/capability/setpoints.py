@@ -12,7 +12,7 @@ import pandas as pd
 
 from pyflex._types import FilePath
 from pyflex.catalogue import study
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Settings
 from pyflex.errors import ArgumentError
 from pyflex.network import Network
 from pyflex.plots.style import (
@@ -23,10 +23,10 @@ from pyflex.plots.style import (
     Q_LABEL,
     Axes,
     Figure,
-    add_legend,
     axes_or_new,
     finish,
     plain,
+    with_legend,
 )
 from pyflex.results.base import Result
 from pyflex.studies.area.boundary.support import support_points
@@ -58,12 +58,10 @@ class SetpointDistance(Result):
 
     def plot(self, path: FilePath | None = None, *, ax: Axes | None = None) -> Figure:
         """Each set point with the point reached, drawn on `ax` and saved to `path` if given."""
-        own, table = ax is None, self.points
-        figure, ax = axes_or_new(ax, (5.6, 5.4))
-        p, q = (
-            table[["requested_p_mw", "p_mw"]].T.to_numpy(),
-            table[["requested_q_mvar", "q_mvar"]].T.to_numpy(),
-        )
+        table = self.points
+        ax = axes_or_new(ax, (5.6, 5.4))
+        p = table[["requested_p_mw", "p_mw"]].T.to_numpy()
+        q = table[["requested_q_mvar", "q_mvar"]].T.to_numpy()
         ax.plot(p, q, color=GREY, linewidth=0.6)
         ax.plot(p[0], q[0], "o", mfc="none", color=ORANGE, label="Set point")
         ax.plot(p[1], q[1], ".", color=BLUE, label="Reached")
@@ -71,8 +69,7 @@ class SetpointDistance(Result):
             xlabel=P_LABEL, ylabel=Q_LABEL, title=plain(f"{self.title}: {self.settings['method']}")
         )
         ax.set_aspect("equal", "datalim")
-        add_legend(ax, below=own)
-        return finish(figure, path)
+        return finish(with_legend(ax), path)
 
     def __repr__(self) -> str:
         distance = self.points["distance_mva"]
@@ -101,10 +98,8 @@ def setpoint_distance(
     net, targets = one_period(net), given_points(points)
     if method == "two_step":
         raise ArgumentError("method='two_step' finds areas only. Use 'convexified' or 'default'.")
-    settings, search = (
-        Settings.of(locals()),
-        read_search(search),
-    )
+    settings = Settings.of(locals())
+    search = read_search(search)
     methods = Methods(net, method, settings, search)
     if not support_points(methods.relaxed, 1):
         raise explain_failure(net, methods.exact.engine.settings, Topologies())

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pyflex.engines.contract.problem import Solutions
+from pyflex.engines.contract import Solutions
 from pyflex.errors import warn
 from pyflex.studies.area.boundary.vertices import solutions_of
 from pyflex.studies.capability.methods import Methods, Outcome

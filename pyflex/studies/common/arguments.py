@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyflex._types import Complexes
+from pyflex._types import Complexes, Floats
 from pyflex.catalogue import STUDIES
 from pyflex.errors import ArgumentError, suggestion, warn
 from pyflex.network import Network
@@ -119,3 +119,11 @@ def given_points(points: Any, most: int = MOST_POINTS) -> Complexes:
         row = int(np.isfinite(rows).all(axis=1).argmin())
         raise ArgumentError(f"Row {row} of points is not finite: {rows[row].tolist()}.")
     return np.asarray(rows[:, 0] + 1j * rows[:, 1])
+
+
+def paired(p: Any, q: Any) -> Floats:
+    """Numbers or arrays of P and Q, as one array whose last axis has both."""
+    try:
+        return np.stack(np.broadcast_arrays(np.asarray(p, float), np.asarray(q, float)), axis=-1)
+    except (TypeError, ValueError) as error:
+        raise ArgumentError(f"p and q must be numbers, or arrays alike: {error}") from None

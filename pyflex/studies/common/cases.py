@@ -15,8 +15,18 @@ import numpy as np
 import pandas as pd
 
 from pyflex._types import Bools, Complexes, Floats
-from pyflex.engines.contract.expression import Expression, parameter, quantity, total
-from pyflex.engines.contract.problem import Batch, Constraint, Problem, Solutions, Status, Switching
+from pyflex.engines.contract import (
+    Batch,
+    Constraint,
+    Expression,
+    Problem,
+    Solutions,
+    Status,
+    Switching,
+    parameter,
+    quantity,
+    total,
+)
 from pyflex.engines.engine import Engine
 from pyflex.engines.solvers import choose_solver
 from pyflex.errors import ArgumentError, listing
@@ -160,6 +170,13 @@ def farthest_batch(
     values |= {"p": directions.real, "q": directions.imag}
     values |= {"axis_p": axes.real, "axis_q": axes.imag}
     return Batch(count, values, starts, explore, **how)
+
+
+def ray_batch(origin: complex, directions: Complexes) -> Batch:
+    """The farthest point on each ray: Bolfek and Capuder's (19) to (21), for any angle."""
+    local = origin / directions
+    windows = np.column_stack([local.real, np.full(len(local), np.inf), local.imag, local.imag])
+    return farthest_batch(directions, None, windows, directions)
 
 
 def target_batch(targets: Complexes, **how: Any) -> Batch:

@@ -11,9 +11,8 @@ import pandas as pd
 
 from pyflex._types import Bools
 from pyflex.checks import report
-from pyflex.engines.contract.expression import quantity, total
-from pyflex.engines.contract.problem import EXACT, Batch, Problem, Solutions, Status
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Batch, Problem, Settings, Solutions, Status, quantity, total
+from pyflex.engines.contract.problem import EXACT
 from pyflex.engines.engine import Engine
 from pyflex.engines.power_flow.newton import flow_state
 from pyflex.errors import (

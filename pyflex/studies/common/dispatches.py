@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyflex._types import Bools, Complexes, Floats
-from pyflex.engines.contract.problem import Switching
+from pyflex.engines.contract import Switching
 from pyflex.errors import ArgumentError, suggestion
 from pyflex.network import Configuration, Network
 from pyflex.network.state import States

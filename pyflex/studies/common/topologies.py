@@ -6,7 +6,7 @@ import hashlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from pyflex.engines.contract.problem import Switching
+from pyflex.engines.contract import Switching
 from pyflex.errors import ArgumentError
 from pyflex.network import Configuration, Network
 from pyflex.studies.common.arguments import require_finite, require_flag

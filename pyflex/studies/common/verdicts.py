@@ -8,7 +8,7 @@ import numpy as np
 
 from pyflex._types import Floats
 from pyflex.checks import Check, report
-from pyflex.engines.contract.problem import Solutions, Status
+from pyflex.engines.contract import Solutions, Status
 from pyflex.engines.power_flow.newton import solve_states
 from pyflex.engines.solvers import GLOBAL
 from pyflex.studies.common.cases import Case

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pyflex._types import Floats
-from pyflex.engines.contract.expression import Expression, as_expression, parameter, quantity, total
-from pyflex.engines.contract.problem import Solutions
+from pyflex.engines.contract import Expression, Solutions, parameter, quantity, total
+from pyflex.engines.contract.expression import as_expression
 from pyflex.engines.contract.ties import is_live
 from pyflex.network import Storage
 from pyflex.studies.day.horizon import Builder, values_of

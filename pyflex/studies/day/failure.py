@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from pyflex.checks import report
-from pyflex.engines.contract.problem import Solutions, Status
+from pyflex.engines.contract import Solutions, Status
 from pyflex.engines.engine import Engine
 from pyflex.engines.power_flow.newton import flow_state
 from pyflex.errors import InfeasibleError, PyflexError, SolverError

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from pyflex._types import Floats
-from pyflex.engines.contract.expression import Expression, quantity
-from pyflex.engines.contract.problem import EXACT, Constraint, Problem, Variable
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Constraint, Expression, Problem, Settings, quantity
+from pyflex.engines.contract.problem import EXACT, Variable
 from pyflex.errors import ArgumentError, suggestion
 from pyflex.network import Network
 from pyflex.network.configuration import BASE

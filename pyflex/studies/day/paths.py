@@ -12,8 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pyflex._types import Bools, Complexes, Floats
-from pyflex.engines.contract.expression import Expression, parameter, quantity, total
-from pyflex.engines.contract.problem import Batch, Problem, Solutions
+from pyflex.engines.contract import (
+    Batch,
+    Expression,
+    Problem,
+    Solutions,
+    parameter,
+    quantity,
+    total,
+)
 from pyflex.engines.engine import Engine
 from pyflex.network import Storage
 from pyflex.studies.day.couplings import Moves, limit_energy, limit_ramps

@@ -8,8 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyflex._types import Complexes
-from pyflex.engines.contract.expression import parameter, quantity
-from pyflex.engines.contract.problem import Constraint, Solutions
+from pyflex.engines.contract import Constraint, Solutions, parameter, quantity
 from pyflex.engines.contract.starts import set_point_start
 from pyflex.engines.engine import Engine
 from pyflex.network.state import stacked

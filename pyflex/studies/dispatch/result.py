@@ -14,7 +14,7 @@ from pyflex._types import FilePath
 from pyflex.checks.report import violation_frame
 from pyflex.errors import listing
 from pyflex.network import Configuration
-from pyflex.plots.style import BLUE, Figure, Pictures, add_legend, finish, name_ticks, subplots
+from pyflex.plots.style import BLUE, Figure, Pictures, finish, name_ticks, subplots, with_legend
 from pyflex.results.base import Result
 from pyflex.studies.power_flow.result import PowerFlow
 
@@ -93,7 +93,7 @@ class Dispatch(Result):
     def plot(self, path: FilePath | None = None) -> Figure:
         """Each unit's output within its range, also saved to `path` if given."""
         unit, at = self.network.arrays.unit, np.arange(len(self.units))
-        figure, axes = subplots(2, figsize=(6.0, 4.8), sharex=True)
+        _, axes = subplots(2, figsize=(6.0, 4.8), sharex=True)
         lower, upper = unit.box()
         for axis, (column, label) in enumerate([("p_mw", "P (MW)"), ("q_mvar", "Q (MVAr)")]):
             ax, output, home = axes[axis], self.units[column].to_numpy(), unit.set_point[axis]
@@ -109,8 +109,7 @@ class Dispatch(Result):
             self.status, f" ({self.status})"
         )
         axes[0].set_title(f"{point}{reach} at {self.cost:.5g} an hour")
-        add_legend(axes[0], below=True)
-        return finish(figure, path)
+        return finish(with_legend(axes[0]), path)
 
     def plot_network(self, path: FilePath | None = None, **options: Any) -> Figure:
         """A diagram of the network under this dispatch, as from `PowerFlow.plot_network`."""

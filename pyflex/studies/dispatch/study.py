@@ -11,8 +11,7 @@ import pandas as pd
 
 from pyflex.catalogue import study
 from pyflex.checks import Check, report
-from pyflex.engines.contract.problem import Solutions, Status
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Settings, Solutions, Status
 from pyflex.engines.engine import Engine
 from pyflex.engines.power_flow.newton import flow_state
 from pyflex.network import Configuration, Network

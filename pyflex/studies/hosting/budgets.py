@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from pyflex.engines.contract.problem import Status
+from pyflex.engines.contract import Status
 from pyflex.engines.contract.screening import Screen, Trial
 from pyflex.network.exchanges import members
 from pyflex.network.state import States

@@ -8,8 +8,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from pyflex.checks import Check, report
-from pyflex.engines.contract.expression import quantity, total
-from pyflex.engines.contract.problem import Constraint, Problem, Switching
+from pyflex.engines.contract import Constraint, Problem, Switching, quantity, total
 from pyflex.errors import ArgumentError, suggestion
 from pyflex.network import Network
 from pyflex.network.state import States

@@ -15,7 +15,17 @@ from pyflex.errors import warn
 from pyflex.network import Network
 from pyflex.network.state import stacked
 from pyflex.network.values import BranchName
-from pyflex.plots.style import BLUE, GREY, RED, Axes, Figure, add_legend, axes_or_new, finish, plain
+from pyflex.plots.style import (
+    BLUE,
+    GREY,
+    RED,
+    Axes,
+    Figure,
+    axes_or_new,
+    finish,
+    plain,
+    with_legend,
+)
 from pyflex.results.base import Result
 from pyflex.runs.progress import progress_bar
 from pyflex.studies.common.arguments import one_period, read_running, require_count
@@ -47,8 +57,8 @@ class ParetoCurve(Result):
 
     def plot(self, path: FilePath | None = None, *, ax: Axes | None = None) -> Figure:
         """Losses against generation, drawn on `ax` and saved to `path` if given."""
-        own, points = ax is None, self.points
-        figure, ax = axes_or_new(ax, (6.4, 4.6))
+        points = self.points
+        ax = axes_or_new(ax, (6.4, 4.6))
         ax.plot(points["total_mw"], points["losses_mw"], color=GREY, linewidth=1.0)
         for convex, rows in points.groupby("convex"):
             style, colour, label = (
@@ -60,8 +70,7 @@ class ParetoCurve(Result):
             plain(f"{self.title}: {budget_label(self.settings['max_switch_changes']).lower()}")
         )
         ax.grid(linewidth=0.4, alpha=0.5)
-        add_legend(ax, below=own)
-        return finish(figure, path)
+        return finish(with_legend(ax), path)
 
     def __repr__(self) -> str:
         ends = self.points[["total_mw", "losses_mw"]].iloc[[0, -1]].to_numpy()
@@ -92,11 +101,9 @@ def pareto_curve(
     most = Objective(read_counted(net, units, needed=True))
     budget = read_budget(max_switch_changes)
     operable = Switches(net, radial_switches(net, switches, keep_loops, budget, locked), search)
-    ready, budgets, cores = (
-        prepared(net),
-        operable.exchanges.budgets(budget),
-        read_running(locals()).workers,
-    )
+    ready = prepared(net)
+    budgets = operable.exchanges.budgets(budget)
+    cores = read_running(locals()).workers
     least, check = most._replace(losses=True), Check(ready)
     with progress_bar("Tracing the curve", count, progress) as advance:
         screening = Screening(ready, operable, most, cores)

@@ -5,9 +5,8 @@ from __future__ import annotations
 import functools
 from collections.abc import Mapping
 
-from pyflex.engines.contract.problem import Status
+from pyflex.engines.contract import Settings, Status
 from pyflex.engines.contract.screening import Trial
-from pyflex.engines.contract.settings import Settings
 from pyflex.engines.engine import Engine
 from pyflex.errors import InfeasibleError, PyflexError
 from pyflex.network import Network

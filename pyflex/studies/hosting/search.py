@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 from typing import NamedTuple
 
-from pyflex.engines.contract.problem import Status
+from pyflex.engines.contract import Status
 from pyflex.engines.contract.screening import Screen, Trial
 from pyflex.network.exchanges import Exchanges, members
 from pyflex.runs.workers import run_in_order

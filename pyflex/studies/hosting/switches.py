@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyflex._types import Bools, Ints
-from pyflex.engines.contract.problem import Switching
+from pyflex.engines.contract import Switching
 from pyflex.engines.contract.settings import require_choice
 from pyflex.errors import ArgumentError
 from pyflex.network import Configuration, Network

@@ -10,21 +10,21 @@ import pandas as pd
 import shapely
 
 from pyflex._types import FilePath
-from pyflex.errors import ArgumentError
 from pyflex.plots.style import (
     GREY,
     P_LABEL,
     Q_LABEL,
     RED,
     Figure,
-    add_legend,
     finish,
     plain,
     subplots,
+    with_legend,
 )
 from pyflex.report.plane import Views, map_marks, map_outline
 from pyflex.results.base import Result
 from pyflex.studies.area.result import Area
+from pyflex.studies.common.arguments import paired
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -105,8 +105,7 @@ class Offer(Result):
             ax.use_sticky_edges = False
         left.set(ylabel=Q_LABEL, title=plain(f"{self.title}: {len(self.cost_planes)} cost planes"))
         right.set_title(f"Error at {len(p):,} other points")
-        add_legend(left, below=True)
-        return finish(figure, path)
+        return finish(with_legend(left), path)
 
     def _views(self) -> Views:
         own = {"inner": map_outline(self.polygon), "points": map_marks(self.network, self.checks)}
@@ -122,10 +121,4 @@ class Offer(Result):
 
 
 def _largest(planes: Any, p: Any, q: Any) -> Any:
-    try:
-        rows = np.stack(
-            np.broadcast_arrays(np.asarray(p, float), np.asarray(q, float), 1.0), axis=-1
-        )
-    except (TypeError, ValueError) as error:
-        raise ArgumentError(f"p and q must be numbers, or arrays alike: {error}") from None
-    return (rows @ planes.T).max(axis=-1)
+    return (paired(p, q) @ planes[:, :2].T + planes[:, 2]).max(axis=-1)

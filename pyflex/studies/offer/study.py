@@ -10,7 +10,7 @@ import shapely
 
 from pyflex._types import Complexes
 from pyflex.catalogue import study
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Settings
 from pyflex.errors import ArgumentError, SolverError
 from pyflex.network import Network
 from pyflex.network.configuration import BASE

@@ -17,11 +17,11 @@ from pyflex.plots.style import (
     Axes,
     Figure,
     Pictures,
-    add_legend,
     finish,
     name_ticks,
     plain,
     subplots,
+    with_legend,
 )
 from pyflex.results.base import Result
 
@@ -58,7 +58,7 @@ class PowerFlow(Result):
 
     def plot(self, path: FilePath | None = None) -> Figure:
         """Bus voltages and branch loading against their limits, also saved to `path` if given."""
-        figure, (top, bottom) = subplots(2, figsize=(7.0, 5.4))
+        _, (top, bottom) = subplots(2, figsize=(7.0, 5.4))
         broken = {kind: rows["name"] for kind, rows in self.violations.groupby("element")}
         limits, at = self.network.buses, np.arange(len(self.buses))
         for column in ("v_min_pu", "v_max_pu"):
@@ -87,8 +87,7 @@ class PowerFlow(Result):
         top.plot([], [], "o", color=BLUE, label="Within its limits")
         top.plot([], [], "o", color=RED, label="Violation")
         top.plot([], [], "--", color=GREY, linewidth=0.8, label="Limit")
-        add_legend(top, below=True)
-        return finish(figure, path)
+        return finish(with_legend(top), path)
 
     def plot_network(
         self,

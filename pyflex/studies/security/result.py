@@ -13,7 +13,7 @@ import pandas as pd
 from pyflex._types import FilePath
 from pyflex.network.configuration import BASE, Configuration
 from pyflex.plots.plane import draw_outline, draw_start, label_plane, sized
-from pyflex.plots.style import BLUE, GREEN, ORANGE, Figure, add_legend, finish, plain, subplots
+from pyflex.plots.style import BLUE, GREEN, ORANGE, Figure, finish, plain, subplots, with_legend
 from pyflex.report.plane import Views
 from pyflex.results.base import Result
 from pyflex.studies.area.result import Area
@@ -76,15 +76,13 @@ class Security(Result):
 
     def plot(self, path: FilePath | None = None) -> Figure:
         """The secure areas beside the ranking, also saved to `path` if given."""
-        figure, (ax, bars) = subplots(1, 2, figsize=(10.5, 5.6), width_ratios=(5, 4))
+        _, (ax, bars) = subplots(1, 2, figsize=(10.5, 5.6), width_ratios=(5, 4))
         for k, name in enumerate(self.contingencies):
             label = None if k else "After one contingency"
             draw_outline(ax, self.areas[name].polygon, "0.65", fill=0.0, width=0.4, label=label)
-        normal, corrective, preventive = (
-            self.normal_area,
-            self.corrective_area,
-            self.preventive_area,
-        )
+        normal = self.normal_area
+        corrective = self.corrective_area
+        preventive = self.preventive_area
         draw_outline(
             ax, normal.polygon, BLUE, fill=0.0, width=1.6, label=sized("No failure", normal)
         )
@@ -120,8 +118,7 @@ class Security(Result):
             + (f", {broken} of them for limits" if broken else ""),
             fontsize="medium",
         )
-        add_legend(ax, below=True)
-        return finish(figure, path)
+        return finish(with_legend(ax), path)
 
     def _left_out(self) -> str:
         counts = self.unrestorable["reason"].value_counts()

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from pyflex.catalogue import study
-from pyflex.engines.contract.settings import Settings, require_choice
+from pyflex.engines.contract import Settings
+from pyflex.engines.contract.settings import require_choice
 from pyflex.errors import ArgumentError, listing, warn
 from pyflex.network import Configuration, Network
 from pyflex.network.configuration import BASE

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyflex.engines.contract.problem import Solutions
+from pyflex.engines.contract import Solutions
 from pyflex.network import Network
 from pyflex.store.chunks import Record
 from pyflex.studies.common import verdicts

@@ -19,11 +19,11 @@ from pyflex.plots.style import (
     Q_LABEL,
     Axes,
     Figure,
-    add_legend,
     axes_or_new,
     centred,
     plain,
     subplots,
+    with_legend,
 )
 from pyflex.studies.area.result import Area
 from pyflex.studies.sweep.figures import CostMap, draw_values, robust_size, to_raster
@@ -79,8 +79,7 @@ def _facets(sweep: CostMap) -> np.ndarray:
 
 
 def plot_saving(before: CostMap, after: CostMap, ax: Axes | None) -> Figure:
-    own = ax is None
-    figure, ax = axes_or_new(ax, (6.4, 5.8))
+    ax = axes_or_new(ax, (6.4, 5.8))
     saving = (before.points["cost"] - after.points["cost"]).to_numpy()
     norm = centred(robust_size(saving))
     shown = draw_values(ax, before, saving, outline=False, cmap="RdBu", norm=norm)
@@ -89,17 +88,16 @@ def plot_saving(before: CostMap, after: CostMap, ax: Axes | None) -> Figure:
         draw_outline(ax, shape, "black", fill=0.0, width=0.9, label=label, dashes=dashes)
     draw_start(ax, before.area, "black")
     label_plane(ax, before.area)
-    figure.colorbar(shown, ax=ax, label="Saving (per hour)", extend="both")
+    ax.figure.colorbar(shown, ax=ax, label="Saving (per hour)", extend="both")
     ax.set_title(plain(f"From '{before.name}' to '{after.name}'"))
-    add_legend(ax, below=own)
-    return figure
+    return with_legend(ax)
 
 
 def plot_cheapest(sweep: CostMap, ax: Axes | None) -> Figure:
     from matplotlib.colors import ListedColormap
 
-    own, table = ax is None, sweep.points
-    figure, ax = axes_or_new(ax, (6.0, 6.0))
+    table = sweep.points
+    ax = axes_or_new(ax, (6.0, 6.0))
     wins = table.loc[table["feasible"], "configuration"].value_counts()
     names = list(wins.index[: len(PALETTE)])
     codes = table["configuration"].map(dict(zip(names, range(len(names)), strict=True)))
@@ -113,15 +111,13 @@ def plot_cheapest(sweep: CostMap, ax: Axes | None) -> Figure:
     draw_start(ax, sweep.area, "black")
     label_plane(ax, sweep.area)
     ax.set_title(plain(f"{sweep.title}: the cheapest configuration"), fontsize="medium")
-    add_legend(ax, below=own)
-    return figure
+    return with_legend(ax)
 
 
 def plot_areas(
     title: str, areas: Mapping[str, Area], secure: Area, union: Area, ax: Axes | None
 ) -> Figure:
-    own = ax is None
-    figure, ax = axes_or_new(ax, (6.0, 6.2))
+    ax = axes_or_new(ax, (6.0, 6.2))
     colours = [colour for colour in PALETTE if colour != GREEN]
     many = len(areas) > len(colours)
     empty = sum(area.polygon.is_empty for area in areas.values())
@@ -150,5 +146,4 @@ def plot_areas(
     draw_start(ax, secure, "black")
     label_plane(ax, union, grid=True)
     ax.set_title(plain(title))
-    add_legend(ax, below=own, columns=2)
-    return figure
+    return with_legend(ax, columns=2)

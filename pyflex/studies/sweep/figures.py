@@ -19,11 +19,11 @@ from pyflex.plots.style import (
     RED,
     Axes,
     Figure,
-    add_legend,
     axes_or_new,
     centred,
     plain,
     subplots,
+    with_legend,
 )
 from pyflex.studies.area.result import Area
 
@@ -44,8 +44,7 @@ class CostMap(NamedTuple):
 
 
 def plot_cost(sweep: CostMap, ax: Axes | None) -> Figure:
-    own = ax is None
-    figure, ax = axes_or_new(ax, (6.0, 5.2))
+    ax = axes_or_new(ax, (6.0, 5.2))
     cost = sweep.points["cost"].to_numpy()
     shown = draw_values(ax, sweep, cost, cmap="viridis")
     raster = to_raster(sweep, cost)
@@ -72,10 +71,9 @@ def plot_cost(sweep: CostMap, ax: Axes | None) -> Figure:
     draw_start(ax, sweep.area, RED)
     label_plane(ax, sweep.area)
     if np.isfinite(cost).any():
-        figure.colorbar(shown, ax=ax, label="Cost of flexibility (per hour)")
+        ax.figure.colorbar(shown, ax=ax, label="Cost of flexibility (per hour)")
     ax.set_title(plain(sweep.heading))
-    add_legend(ax, below=own)
-    return figure
+    return with_legend(ax)
 
 
 def plot_units(sweep: CostMap, names: Sequence[str] | None) -> Figure:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pyflex.engines.contract.problem import Solutions
+from pyflex.engines.contract import Solutions
 from pyflex.errors import warn
 from pyflex.runs.job import Group, Stage, Work
 from pyflex.store.chunks import Chunks, Record
@@ -136,10 +136,8 @@ class SweepJob(AreaJob):
         return combine(net, self.configurations, traced)
 
     def _sections(self, records: Sequence[Record | None]) -> list[Section]:
-        switches, periods = (
-            configuration_columns(self.network, self.configurations),
-            self.network.periods,
-        )
+        switches = configuration_columns(self.network, self.configurations)
+        periods = self.network.periods
         sections = []
         for k, (snapshot, record) in enumerate(zip(self.snapshots, records, strict=True)):
             labels = {

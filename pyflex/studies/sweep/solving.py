@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyflex._types import Bools, Complexes
-from pyflex.engines.contract.problem import Solutions, Status
+from pyflex.engines.contract import Solutions, Status
 from pyflex.engines.solvers import GLOBAL
 from pyflex.store.chunks import Record
 from pyflex.studies.area.records import Traced

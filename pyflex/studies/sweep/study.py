@@ -7,7 +7,8 @@ from typing import Any
 
 from pyflex._types import FilePath
 from pyflex.catalogue import study
-from pyflex.engines.contract.settings import Settings, require_positive
+from pyflex.engines.contract import Settings
+from pyflex.engines.contract.settings import require_positive
 from pyflex.errors import ArgumentError
 from pyflex.network import Configuration, Network
 from pyflex.network.configuration import BASE
@@ -90,10 +91,8 @@ def sweep(
     running = read_running(locals())
     how = read_method("adaptive", tolerance)
     chosen = Settings.of(locals())
-    topologies, named = (
-        read_topologies(net, withstand),
-        _read_configurations(net, configurations, withstand),
-    )
+    topologies = read_topologies(net, withstand)
+    named = _read_configurations(net, configurations, withstand)
 
     settings = chosen.recorded() | {"tolerance": how.tolerance} | topologies.settings()
     if given is None:

@@ -9,9 +9,16 @@ import numpy as np
 import pytest
 
 import pyflex
-from pyflex.engines.contract.expression import parameter, quantity
-from pyflex.engines.contract.problem import Batch, Constraint, Problem, Switching
-from pyflex.engines.contract.settings import FORMULATIONS, Settings
+from pyflex.engines.contract import (
+    Batch,
+    Constraint,
+    Problem,
+    Settings,
+    Switching,
+    parameter,
+    quantity,
+)
+from pyflex.engines.contract.settings import FORMULATIONS
 from pyflex.engines.jump import runtime
 from pyflex.engines.jump.model import JumpModel
 from pyflex.engines.native.ipopt import IpoptModel

@@ -11,8 +11,16 @@ import tree_sitter_julia
 
 import pyflex
 from pyflex import CapacitorBank, TapChanger, Unit
-from pyflex.engines.contract.expression import parameter, quantity
-from pyflex.engines.contract.problem import Batch, Constraint, Problem, Status, Switching, Variable
+from pyflex.engines.contract import (
+    Batch,
+    Constraint,
+    Problem,
+    Status,
+    Switching,
+    parameter,
+    quantity,
+)
+from pyflex.engines.contract.problem import Variable
 from pyflex.engines.jump import runtime, structs
 from pyflex.engines.jump.marshal import Marshal
 from tests.cases import study, two_buses

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pyflex
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Settings
 from pyflex.engines.engine import Engine
 from pyflex.engines.native.ipopt import IpoptModel
 from pyflex.engines.tracker.model import TrackerModel

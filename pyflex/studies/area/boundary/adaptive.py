@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from pyflex._types import Complexes, Floats
-from pyflex.engines.contract.problem import Status
+from pyflex.engines.contract import Status
 from pyflex.studies.area.boundary.chains import LOWER, UPPER, Chains
 from pyflex.studies.area.boundary.support import support_points
 from pyflex.studies.area.boundary.vertices import (
@@ -32,7 +32,7 @@ def trace_boundary(case: Case, tolerance: float) -> Outline | None:
     support = support_points(case, _DIRECTIONS)
     if not support:
         return None
-    known = [vertex for _, vertex in support]
+    known = list(support)
     points, noise = points_of(known), NOISE * case.engine.check(case.net).tolerance_mva
     diameter = float(np.abs(points[:, None] - points).max())
     if diameter <= noise:
@@ -42,7 +42,7 @@ def trace_boundary(case: Case, tolerance: float) -> Outline | None:
     hull = shapely.MultiPoint(np.column_stack([points.real, points.imag])).convex_hull
     distance = max(tolerance * max(hull.area / hull.length, 0.005 * diameter), noise)
     axis = _choose_axis(points)
-    seeds = [(UPPER if (direction / axis).imag > 0.0 else LOWER, v) for direction, v in support]
+    seeds = [(UPPER if (toward / axis).imag > 0.0 else LOWER, v) for v, toward in support.items()]
     tracer = _Tracer(case, axis, distance, noise)
     tracer.trace(ANYWHERE, known, seeds, _DEEPEST_SPLIT)
     unresolved = tracer.unresolved + _DIRECTIONS - len(support)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyflex._types import Complexes, Floats
-from pyflex.engines.contract.problem import Status
+from pyflex.engines.contract import Status
 from pyflex.studies.area.boundary.vertices import Vertex, points_of, vertices_of
 from pyflex.studies.common.cases import Case
 

@@ -24,16 +24,16 @@ def _any_point(case: Case, start: Complexes) -> Vertex | None:
     return found or (None if case.enumerated else attempt(thorough=True))
 
 
-def support_points(case: Case, count: int) -> list[tuple[complex, Vertex]]:
-    """Each direction that could be solved, with its farthest point. Empty if none is feasible."""
+def support_points(case: Case, count: int) -> dict[Vertex, complex]:
+    """The farthest points, each with its direction. Empty if none is feasible."""
     directions, home = even_directions(count), set_point_start(case.net)
     # One direction first: proving infeasibility is slow, and once is enough.
     if (first := _any_point(case, home[None])) is None:
-        return []
+        return {}
     found = vertices_of(case.farthest(directions, np.tile(home, (count, 1))))
     missing = [k for k, vertex in enumerate(found) if vertex is None]
     starts = np.tile(first.output, (len(missing), 1))
     retried = vertices_of(case.farthest(directions[missing], starts, thorough=True))
     for k, vertex in zip(missing, retried, strict=True):
         found[k] = vertex
-    return [(d, vertex) for d, vertex in zip(directions.tolist(), found, strict=True) if vertex]
+    return {vertex: d for d, vertex in zip(directions.tolist(), found, strict=True) if vertex}

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from pyflex._types import Complexes
-from pyflex.engines.contract.problem import Problem, Solutions
+from pyflex.engines.contract import Problem, Solutions
 
 # Lengths below this many check tolerances are noise.
 NOISE = 5.0

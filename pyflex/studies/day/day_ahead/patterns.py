@@ -67,10 +67,8 @@ def peak_shaving(horizon: Horizon) -> dict[str, Floats]:
         ]
     )
     # The columns are each device's charging, then its discharging, and last the peak.
-    eye, so_far = (
-        scipy.sparse.eye_array(periods),
-        scipy.sparse.csr_array(np.tril(np.tile(hours, (periods, 1)))),
-    )
+    eye = scipy.sparse.eye_array(periods)
+    so_far = scipy.sparse.csr_array(np.tril(np.tile(hours, (periods, 1))))
     gained = scipy.sparse.block_diag(
         [scipy.sparse.hstack([s.efficiency * so_far, -so_far / s.efficiency]) for s in storage]
     )

@@ -15,11 +15,11 @@ from pyflex.plots.style import (
     PALETTE,
     Axes,
     Figure,
-    add_legend,
     axes_or_new,
     finish,
     plain,
     subplots,
+    with_legend,
 )
 from pyflex.plots.timeline import draw_bands
 from pyflex.report.plane import Views
@@ -88,8 +88,7 @@ class DayAhead(Result):
         _draw_daily(panels["d"], {self.settings["storage"]: self.daily})
         draw_bands([panels["p"], panels["q"]], self.network, self.hourly.areas)
         panels["p"].set_title("Each period, with no guarantee for a path")
-        add_legend(panels["d"], below=True)
-        return finish(figure, path)
+        return finish(with_legend(panels["d"]), path)
 
     def _views(self) -> Views:
         return views_of({"each period": self.hourly, "the whole day": self.daily})
@@ -132,11 +131,9 @@ class StorageComparison(Result):
 
 
 def _plot_daily(areas: Mapping[str, DailyArea], ax: Axes | None) -> Figure:
-    own = ax is None
-    figure, ax = axes_or_new(ax, (6.0, 5.4))
+    ax = axes_or_new(ax, (6.0, 5.4))
     _draw_daily(ax, areas)
-    add_legend(ax, below=own, columns=2)
-    return figure
+    return with_legend(ax, columns=2)
 
 
 def _draw_daily(ax: Axes, areas: Mapping[str, DailyArea]) -> None:

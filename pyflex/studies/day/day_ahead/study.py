@@ -11,8 +11,7 @@ import pandas as pd
 
 from pyflex._types import Complexes, Floats
 from pyflex.catalogue import study
-from pyflex.engines.contract.expression import parameter, quantity, total
-from pyflex.engines.contract.problem import Solutions
+from pyflex.engines.contract import Solutions, parameter, quantity, total
 from pyflex.engines.contract.settings import require_choice
 from pyflex.engines.engine import Engine
 from pyflex.engines.power_flow.newton import starting_point

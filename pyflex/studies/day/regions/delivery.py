@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from pyflex._types import Complexes, Floats, Ints
-from pyflex.engines.contract.problem import Solutions
+from pyflex.engines.contract import Solutions
 from pyflex.engines.engine import Engine
 from pyflex.network import Network, Unit
 from pyflex.studies.common.cases import Case
@@ -86,10 +86,8 @@ class Dispatcher:
     def _improve(self, found: Solutions, targets: Complexes, rows: Ints, **how: Any) -> None:
         """Compared by the distance itself, since its square is lost in rounding."""
         new = self.case.nearest(targets[rows], **how)
-        found.objective[:], new.objective[:] = (
-            self.distances(targets, found),
-            self.distances(targets[rows], new),
-        )
+        found.objective[:] = self.distances(targets, found)
+        new.objective[:] = self.distances(targets[rows], new)
         found.keep_better(rows, new)
 
     def deliver(self, target: complex) -> Solutions:

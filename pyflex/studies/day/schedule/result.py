@@ -22,10 +22,10 @@ from pyflex.plots.style import (
     RED,
     Axes,
     Figure,
-    add_legend,
     finish,
     plain,
     subplots,
+    with_legend,
 )
 from pyflex.plots.timeline import draw_band, draw_bands, period_edges, time_label
 from pyflex.results.base import Result
@@ -148,7 +148,7 @@ class Schedule(Result):
         failure = "" if self.feasible else f": period {self.first_failure} is the first to fail"
         figure.suptitle(plain(self.title + failure))
         if len(colours) <= 20:
-            add_legend(axes[1, 0], below=True, columns=10)
+            with_legend(axes[1, 0], columns=10)
         return finish(figure, path)
 
     def __repr__(self) -> str:

@@ -11,8 +11,7 @@ import numpy as np
 
 from pyflex._types import Bools, Complexes
 from pyflex.catalogue import study
-from pyflex.engines.contract.expression import parameter, quantity, total
-from pyflex.engines.contract.problem import Solutions
+from pyflex.engines.contract import Solutions, parameter, quantity, total
 from pyflex.engines.contract.scaling import price_scale
 from pyflex.engines.contract.settings import require_choice
 from pyflex.engines.engine import Engine
@@ -191,10 +190,10 @@ class _Search:
             for schedule in itertools.islice(
                 self._paths.moves.variants(path.positions, worst), left
             ):
-                again, left = (
-                    self._paths.at(self._problem, values, schedule, found.controls[0], warm=False),
-                    left - 1,
+                again = self._paths.at(
+                    self._problem, values, schedule, found.controls[0], warm=False
                 )
+                left = left - 1
                 if self._closer(again, found):
                     found = again
                     break

@@ -6,8 +6,7 @@ import dataclasses
 import math
 from typing import NamedTuple
 
-from pyflex.engines.contract.problem import Batch, Constraint, Status
-from pyflex.engines.contract.settings import Settings
+from pyflex.engines.contract import Batch, Constraint, Settings, Status
 from pyflex.engines.engine import Engine
 from pyflex.engines.power_flow.collapse import can_be_held
 from pyflex.engines.solvers import GLOBAL, choose_solver
@@ -44,10 +43,8 @@ def solve_model(
         )
     found = engine.solve(problem, Batch(1, {}, explore=solver == "ipopt"))
 
-    answer, bound = (
-        known,
-        math.inf if found.status[0] == Status.INFEASIBLE else float(found.bound[0]),
-    )
+    answer = known
+    bound = math.inf if found.status[0] == Status.INFEASIBLE else float(found.bound[0])
     lost = False
     if found.solved[0]:
         value = (
@@ -69,10 +66,8 @@ def solve_model(
         bound = min(bound, cutoff)
     proof += ", and stopped at the time limit" * (status == "time_limit")
     if lost:
-        proof, status = (
-            f"{proof}, which is wide because its optimum lies past voltage collapse",
-            "feasible",
-        )
+        proof = f"{proof}, which is wide because its optimum lies past voltage collapse"
+        status = "feasible"
     if found.solved[0] and not found.exact[0]:
         status = "inexact"
     return Verdict(answer, proof, bound, status)

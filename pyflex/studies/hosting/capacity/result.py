@@ -12,7 +12,7 @@ from pyflex._types import FilePath
 from pyflex.errors import ArgumentError
 from pyflex.network import Configuration, Network
 from pyflex.network.values import BusName
-from pyflex.plots.style import Figure, add_legend, finish, plain, subplots
+from pyflex.plots.style import Figure, finish, plain, subplots, with_legend
 from pyflex.results.base import Result
 from pyflex.studies.power_flow.result import PowerFlow
 
@@ -105,8 +105,7 @@ class Reconfiguration(Result):
                 plain(f"{name}\n{total}{flow.losses_mw:.4g} MW lost"), fontsize="medium", wrap=True
             )
         figure.suptitle(plain(self.title))
-        add_legend(ax, below=True, columns=4)
-        return finish(figure, path)
+        return finish(with_legend(ax, columns=4), path)
 
     def __repr__(self) -> str:
         text = f"{self.total_mw:.6g} MW generated, " if self.settings["units"] else ""

@@ -12,8 +12,9 @@ import numpy as np
 from pyflex.catalogue import study
 from pyflex.checks import Check, report
 from pyflex.checks.flows import branch_flows
+from pyflex.engines.contract import Settings
 from pyflex.engines.contract.problem import EXACT
-from pyflex.engines.contract.settings import GAP, Settings, require_choice, require_positive
+from pyflex.engines.contract.settings import GAP, require_choice, require_positive
 from pyflex.engines.power_flow.collapse import at_margin, can_be_held
 from pyflex.engines.power_flow.newton import flow_state
 from pyflex.engines.solvers import GLOBAL

@@ -15,10 +15,10 @@ from pyflex.plots.style import (
     Axes,
     Figure,
     Pictures,
-    add_legend,
     axes_or_new,
     finish,
     plain,
+    with_legend,
 )
 from pyflex.results.base import Result
 from pyflex.studies.hosting.switches import budget_label
@@ -65,8 +65,8 @@ class SiteAnalysis(Result):
 
     def plot(self, path: FilePath | None = None, *, ax: Axes | None = None) -> Figure:
         """Each bus's capacity, stacked over the budgets, drawn on `ax` and saved to `path`."""
-        own, capacity = ax is None, self.capacity_mw.fillna(0.0)
-        figure, ax = axes_or_new(ax, (10.0, 4.6))
+        capacity = self.capacity_mw.fillna(0.0)
+        ax = axes_or_new(ax, (10.0, 4.6))
         few, below = len(capacity) <= _MOST_LABELS, np.zeros(len(capacity))
         if not few:
             capacity = capacity.sort_values(list(capacity.columns[::-1]), ascending=False)
@@ -95,21 +95,18 @@ class SiteAnalysis(Result):
         ax.set_title(plain(self.title))
         ax.margins(x=0.01)
         ax.grid(axis="y", linewidth=0.4, alpha=0.5)
-        add_legend(ax, below=own, columns=5)
-        return finish(figure, path)
+        return finish(with_legend(ax, columns=5), path)
 
     def plot_gains(self, path: FilePath | None = None, *, ax: Axes | None = None) -> Figure:
         """The share of the buses that gain at least so much by switching."""
-        own, gains = ax is None, self.gain_percent
+        gains = self.gain_percent
         if not len(gains.columns):
             raise ArgumentError("Gains need two budgets or more in max_switch_changes.")
-        figure, ax = axes_or_new(ax, (6.4, 4.6))
+        ax = axes_or_new(ax, (6.4, 4.6))
         for k, (budget, gain) in enumerate(gains.items(), start=1):
             if len(ranked := np.sort(gain[np.isfinite(gain)])[::-1]):
-                edges, label = (
-                    np.linspace(0.0, 100.0, len(ranked) + 1),
-                    f"{budget_label(budget)}, median {np.median(ranked):.1f} %",
-                )
+                edges = np.linspace(0.0, 100.0, len(ranked) + 1)
+                label = f"{budget_label(budget)}, median {np.median(ranked):.1f} %"
                 ax.stairs(
                     ranked,
                     edges,
@@ -124,8 +121,7 @@ class SiteAnalysis(Result):
         )
         ax.set_title(plain(self.title))
         ax.grid(linewidth=0.4, alpha=0.5)
-        add_legend(ax, below=own, columns=2)
-        return finish(figure, path)
+        return finish(with_legend(ax, columns=2), path)
 
     def _pictures(self, pages: int) -> Pictures:
         if self.capacity_mw.shape[1] > 1 and not self.partial:

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from pyflex.checks import report
-from pyflex.engines.contract.problem import Problem, Status
+from pyflex.engines.contract import Problem, Settings, Status
 from pyflex.engines.contract.screening import Screen, Trial
-from pyflex.engines.contract.settings import Settings
 from pyflex.engines.engine import Engine
 from pyflex.engines.power_flow.collapse import at_margin
 from pyflex.network import Configuration, Network, Unit
