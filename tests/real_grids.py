@@ -107,7 +107,8 @@ def _inputs(name, kind):
 def _required(name, kind, path):
     """Points that the network can reach, and the step that `pyflex init` would write."""
     if (name, kind) == ("hv", "security"):  # all of its 392 outages take hours
-        return {"branches": pyflex.read_study(path).network.own_branches.index[::20].tolist()}
+        closed = pyflex.read_study(path).network.own_branches.query("closed")
+        return {"branches": closed.index[::40].tolist()}
     if kind == "compare_methods":  # by default, SCIP may take a minute for each of 60 points
         return {"points": 3, "time_limit_s": 2}
     if kind not in ("sweep", "dispatch", "setpoint_distance", "schedule"):
@@ -207,7 +208,7 @@ def claims_of(found):
         case pyflex.SetpointDistance():
             return _rows(net, found.points)
         case pyflex.MethodComparison():
-            areas = [area for area in found.areas.values() if "approximate" not in area.proof]
+            areas = [area for area in found.areas.values() if len(area.boundary)]
             return [claim for area in areas for claim in _rows(net, area.boundary, 1)]
         case pyflex.GuaranteedRegions():
             # From one end of a region to the other end of the next.

@@ -69,7 +69,7 @@ def _combined(
         if len(at) or not (k or len(points)):
             rows = _rows_at(points[at], one)
             rows.insert(2, "configuration", name)
-            tables.append(rows.assign(**switches[name]).set_axis(at))
+            tables.append(rows.join(pd.DataFrame(switches[name], rows.index)).set_axis(at))
     areas = [one.area for one in solved.values()]
     # The starting point is that of the network as it stands, if that is among them.
     first = next((area for area in areas if area.network is net or area.network == net), areas[0])
