@@ -140,9 +140,8 @@ def to_arrays(
     """Read-only arrays of tables whose bus names are all known."""
     bus = _bus_arrays(buses, generators, interface, load_exponents)
     branch = _branch_arrays(branches, buses.index, bus)
-    arrays = Arrays(
-        bus, branch, _unit_arrays(units, buses), _device_arrays(stepped, buses, branches)
-    )
+    unit, device = _unit_arrays(units, buses), _device_arrays(stepped, buses, branches)
+    arrays = Arrays(bus, branch, unit, device)
     for group in arrays:
         for array in group:
             array.flags.writeable = False

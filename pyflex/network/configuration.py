@@ -15,7 +15,7 @@ from pyflex.network.devices import TapChanger
 from pyflex.network.network import Network
 from pyflex.network.topology import supplied_buses
 from pyflex.network.unit import Unit
-from pyflex.network.values import BranchName, set_fields
+from pyflex.network.values import BranchName, one_or_many, set_fields
 
 BASE = "base"
 
@@ -63,9 +63,8 @@ class Configuration:
         units = [unit.name for unit in net.dispatchable]
         for name in self.failed + self.tripped:
             if name not in units:
-                raise NetworkError(
-                    f"There is no unit {name!r} in {net.name}.{suggestion(name, units)}"
-                )
+                hint = suggestion(name, units)
+                raise NetworkError(f"There is no unit {name!r} in {net.name}.{hint}")
             if name in self.failed and name in self.tripped:
                 raise NetworkError(f"Unit {name!r} is named both as failed and as tripped.")
         return dataclasses.replace(switched, failed=self.failed, tripped=self.tripped)
@@ -79,10 +78,8 @@ class Configuration:
         )
         shut = labels.isin([net.find_branch(b) for b in self.close])
         shut |= labels.isin([net.find_switch(b) for b in self.close]) & ~opened
-        if (opened & shut).any():
-            raise NetworkError(
-                f"Branch {labels[opened & shut][0]} is named both to open and to close."
-            )
+        if len(both := labels[opened & shut]):
+            raise NetworkError(f"Branch {both[0]} is named both to open and to close.")
         return np.asarray((net.arrays.branch.closed | shut) & ~opened)
 
     def dead_buses(self, net: Network) -> Bools:
@@ -167,12 +164,8 @@ def _without_buses(net: Network, dead: Bools, parts: dict[str, Any]) -> dict[str
             leader = heirs.setdefault(device.follows or device.name, device.name)
             device = dataclasses.replace(device, follows=None if leader == device.name else leader)
         kept.append(device)
-    return {
-        "buses": buses,
-        "branches": branches,
-        "units": map(moved, parts["units"]),
-        "devices": kept,
-    }
+    units = map(moved, parts["units"])
+    return {"buses": buses, "branches": branches, "units": units, "devices": kept}
 
 
 def switched_to(net: Network, closed: Bools) -> Configuration:
@@ -182,8 +175,7 @@ def switched_to(net: Network, closed: Bools) -> Configuration:
 
 
 def _names(given: Any) -> tuple[Any, ...]:
-    names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
-    return tuple(tuple(n) if isinstance(n, list | np.ndarray) else n for n in names)
+    return tuple(tuple(n) if isinstance(n, list | np.ndarray) else n for n in one_or_many(given))
 
 
 def _text(name: Any) -> str:

@@ -55,10 +55,8 @@ class Storage:
         where = f"Storage {device_name(self.name, 'storage device')!r}:"
         numbers = ("power_mw", "energy_mwh", "efficiency", "soc_start")
         set_fields(self, **{key: number(getattr(self, key), f"{where} {key}") for key in numbers})
-        set_fields(
-            self, bus=bus_name(self.bus, f"{where} bus"), soc=limit_pair(self.soc, f"{where} soc")
-        )
-        low, high = self.soc
+        set_fields(self, bus=bus_name(self.bus, f"{where} bus"))
+        low, high = limit_pair(self.soc, f"{where} soc")
         for holds, cause in [
             (self.power_mw >= 0.0, "power_mw must not be negative"),
             (self.energy_mwh > 0.0, "energy_mwh must be above zero"),
@@ -69,7 +67,7 @@ class Storage:
         ]:
             if not holds:
                 raise NetworkError(f"{where} {cause}.")
-        set_fields(self, cyclic=bool(self.cyclic))
+        set_fields(self, soc=(low, high), cyclic=bool(self.cyclic))
 
     def as_unit(self, hours: float) -> Unit:
         """What it can do for `hours` from `soc_start`. For zero hours, only its power limits it."""

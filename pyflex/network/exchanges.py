@@ -43,10 +43,8 @@ class Exchanges:
 
     def __init__(self, arrays: Arrays, switches: Ints) -> None:
         bus, branch, _, _ = arrays
-        self._switches, node = (
-            _bits(switches),
-            np.where(bus.reference, -1, np.arange(len(bus.shunt))),
-        )
+        self._switches = _bits(switches)
+        node = np.where(bus.reference, -1, np.arange(len(bus.shunt)))
         parts = scipy.cluster.hierarchy.DisjointSet(node.tolist())
         ends = node[np.column_stack([branch.from_bus, branch.to_bus])].tolist()
         # The weakest closed switches are the ones left over.

@@ -94,15 +94,15 @@ class Names:
     def branch(self, branch: BranchName) -> str:
         table = self._branches
         if isinstance(branch, str):
-            if branch not in table.index:
-                if branch in self._operates:
-                    return self._operates[branch]
-                with contextlib.suppress(NetworkError):  # "8-7" for the branch "7-8"
-                    if len(pair := branch.split("-")) == 2:
-                        return self.branch((pair[0], pair[1]))
-                hint = suggestion(branch, [*table.index, *self._operates])
-                raise NetworkError(f"There is no branch {branch!r} in {self._name}.{hint}")
-            return branch
+            if branch in table.index:
+                return branch
+            if branch in self._operates:
+                return self._operates[branch]
+            with contextlib.suppress(NetworkError):  # "8-7" for the branch "7-8"
+                if len(pair := branch.split("-")) == 2:
+                    return self.branch((pair[0], pair[1]))
+            hint = suggestion(branch, [*table.index, *self._operates])
+            raise NetworkError(f"There is no branch {branch!r} in {self._name}.{hint}")
         if not isinstance(branch, Sequence | np.ndarray) or len(branch) != 2:
             raise NetworkError(
                 f"A branch is named by a label or a pair of buses, not {branch!r}. "
@@ -110,11 +110,7 @@ class Names:
             )
         ends = [self.bus(bus) for bus in branch]
         labels = table.index[table["from_bus"].isin(ends) & table["to_bus"].isin(ends)].tolist()
-        labels += [
-            label
-            for label in self._before
-            if self._outer(label) == set(ends) and label not in labels
-        ]
+        labels += [k for k in self._before if self._outer(k) == set(ends) and k not in labels]
         if len(labels) == 0:
             raise NetworkError(f"No branch joins buses {ends[0]} and {ends[1]} in {self._name}.")
         if len(labels) > 1:
@@ -149,14 +145,10 @@ class Names:
                     raise NetworkError("duplicate name.")
                 if isinstance(device, TapChanger):
                     label = self.branch(device.branch)
-                    if tapped.setdefault(label, device.name) != device.name:
-                        raise NetworkError(
-                            f"branch {label} has tap changer {tapped[label]!r} already."
-                        )
+                    if (first := tapped.setdefault(label, device.name)) != device.name:
+                        raise NetworkError(f"branch {label} has tap changer {first!r} already.")
                     device = dataclasses.replace(device, branch=label)
-                elif (bus := self.bus(device.bus)) != device.bus or type(bus) is not type(
-                    device.bus
-                ):
+                elif (bus := self.bus(device.bus)) is not device.bus:  # a copy is checked anew
                     device = dataclasses.replace(device, bus=bus)
             except NetworkError as error:
                 raise NetworkError(f"{type(device).__name__} {device.name!r}: {error}") from None
@@ -168,10 +160,8 @@ def _behind_leader(device: Device, others: Mapping[str, Device]) -> Device:
     """A tap changer that follows another, at that one's position."""
     if not isinstance(device, TapChanger) or device.follows is None:
         return device
-    where, leader = (
-        f"TapChanger {device.name!r}: it follows {device.follows!r}",
-        others.get(device.follows),
-    )
+    where = f"TapChanger {device.name!r}: it follows {device.follows!r}"
+    leader = others.get(device.follows)
     if not isinstance(leader, TapChanger):
         taps = [name for name, other in others.items() if isinstance(other, TapChanger)]
         raise NetworkError(f"{where}, which is no tap changer.{suggestion(device.follows, taps)}")

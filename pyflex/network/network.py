@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
@@ -28,7 +29,7 @@ from pyflex.network.tables import (
 from pyflex.network.taps import closed_transformers, moved, tap_changers
 from pyflex.network.unit import Unit
 from pyflex.network.validation import validate_tables, validate_topology
-from pyflex.network.values import BranchName, BusName, Pair, number, whole_number
+from pyflex.network.values import BranchName, BusName, Pair, number, one_or_many, whole_number
 
 
 class Network:
@@ -92,9 +93,7 @@ class Network:
         self._generators = generator_table(generators)
         validate_tables(self._buses, self._branches, self._generators)
         self._switches = switch_table(switches, self._branches.index)
-        self._coordinates = (
-            None if coordinates is None else coordinate_table(coordinates, self._buses.index)
-        )
+        self._coordinates = coordinate_table(coordinates, self._buses.index)
         self._names = Names(self._name, self._buses, self._branches, self._switches)
         placed = self._names.placed([*units, *devices])
         self._units = tuple(device for device in placed if isinstance(device, Unit))
@@ -234,11 +233,8 @@ class Network:
 
     def add(self, *devices: Device | Iterable[Device]) -> Network:
         """Add units, storage, tap changers and capacitor banks, one by one or in lists."""
-        added = list(self._devices)
-        for device in devices:
-            many = isinstance(device, Iterable) and not isinstance(device, str)
-            added.extend(device if many else [device])  # type: ignore[arg-type,list-item]
-        return self._replace(devices=added)
+        added = [device for given in devices for device in one_or_many(given)]
+        return self._replace(devices=[*self._devices, *added])
 
     def with_units(self, units: Iterable[Unit]) -> Network:
         """Replace all units."""
@@ -248,7 +244,8 @@ class Network:
         self, open: Iterable[BranchName] = (), close: Iterable[BranchName] = ()
     ) -> Network:
         """Open and close branches, each named by its label, its two buses or its switch."""
-        opened, closed = self._switch_labels(open), self._switch_labels(close)
+        opened = [self.find_switch(name) for name in one_or_many(open)]
+        closed = [self.find_switch(name) for name in one_or_many(close)]
         if both := [label for label in opened if label in closed]:
             raise NetworkError(f"Branch {both[0]} is named both to open and to close.")
         branches = self.branches
@@ -445,23 +442,7 @@ class Network:
         return self._name, devices, self._interface, self._load_exponents, self._hours
 
     def _replace(self, **changes: Any) -> Network:
-        parts = (
-            "buses",
-            "branches",
-            "generators",
-            "units",
-            "devices",
-            "load_exponents",
-            "hours",
-            "name",
-            "interface",
-            "notes",
-            "profiles",
-            "switches",
-            "coordinates",
-            "loads",
-        )
-        return Network(**{part: getattr(self, f"_{part}") for part in parts} | changes)
+        return Network(**{part: getattr(self, f"_{part}") for part in _PARTS} | changes)
 
     def _reference_bus(self, name: BusName) -> BusName:
         bus = self.find_bus(name)
@@ -472,9 +453,8 @@ class Network:
             )
         return bus
 
-    def _switch_labels(self, names: Any) -> list[str]:
-        lone = isinstance(names, str) or not isinstance(names, Iterable)
-        return [self.find_switch(name) for name in ([names] if lone else names)]
+
+_PARTS = tuple(inspect.signature(Network).parameters)  # each is kept as `_<part>`
 
 
 def _exponents(p_exponent: object, q_exponent: object) -> Pair:

@@ -19,6 +19,7 @@ from pyflex.network.profiles import TABLES, UNIT_CHANGES, Profiles
 from pyflex.network.unit import Unit
 from pyflex.network.values import BusName
 
+HOUR = pd.Timedelta(hours=1)
 NOTE = "Profiles"  # begins a note that lasts only as long as they do
 MOST_FACTOR = 10.0  # a larger one is more likely a power
 
@@ -96,9 +97,9 @@ def doubts(profiles: Profiles, hours: Any) -> Iterator[str]:
 def _in_hours(given: Any) -> Any:
     """Time spans as numbers. Anything else is left as it is."""
     if isinstance(given, timedelta | np.timedelta64):
-        return pd.Timedelta(given) / pd.Timedelta(hours=1)
+        return pd.Timedelta(given) / HOUR
     if pd.api.types.is_list_like(given) and pd.api.types.infer_dtype(given).startswith("timedelta"):
-        return pd.to_timedelta(given) / pd.Timedelta(hours=1)
+        return pd.to_timedelta(given) / HOUR
     return given
 
 
@@ -156,11 +157,10 @@ def _count(named: Mapping[str, Any]) -> int:
 
 def _times(times: Any, named: Mapping[str, Any]) -> pd.DatetimeIndex | None:
     """The given time stamps, or those that pandas objects carry. They must all agree."""
-    indexes = {what: getattr(values, "index", None) for what, values in named.items()}
-    indexes = {
-        what: i.to_timestamp() if isinstance(i, pd.PeriodIndex) else i
-        for what, i in indexes.items()
-    }
+    indexes = {}
+    for what, values in named.items():
+        index = getattr(values, "index", None)
+        indexes[what] = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     _require_aligned(indexes)
     found = {what: index for what, index in indexes.items() if isinstance(index, pd.DatetimeIndex)}
     if times is not None:
@@ -215,11 +215,7 @@ def _storable(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 
 def _hours(hours: Any, stamps: pd.DatetimeIndex | None, count: int, usual: float) -> Floats:
-    spans = (
-        np.zeros(0)
-        if stamps is None
-        else ((stamps[1:] - stamps[:-1]) / pd.Timedelta(hours=1)).to_numpy()
-    )
+    spans = np.zeros(0) if stamps is None else ((stamps[1:] - stamps[:-1]) / HOUR).to_numpy()
     if hours is None:
         hours = np.append(spans, spans[-1]) if len(spans) else usual or 1.0
     lengths = _numbers(np.broadcast_to(hours, count), "hours")
@@ -241,12 +237,12 @@ def _require_valid_devices(net: Elements, columns: Mapping[str, Mapping[Any, Flo
         for name, values in columns.get(key, {}).items():
             if key == "reactive" and not isinstance(devices.get(name), Unit):
                 continue
-            device, extremes = devices[name], [values.argmin(), values.argmax()]
-            for period in (
-                extremes if key in UNIT_CHANGES else np.unique(values, return_index=True)[1]
-            ):
+            # For a unit the extremes decide, whereas each position must be whole.
+            extremes = [values.argmin(), values.argmax()]
+            periods = extremes if key in UNIT_CHANGES else np.unique(values, return_index=True)[1]
+            for period in periods:
                 try:
-                    _require_valid(device, float(values[period]), key)
+                    _require_valid(devices[name], float(values[period]), key)
                 except NetworkError as error:
                     raise NetworkError(f"{key}[{name!r}] in period {period}: {error}") from None
 

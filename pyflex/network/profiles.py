@@ -63,31 +63,31 @@ class Profiles:
         table = self.tables.get(key)
         return {} if table is None else dict(zip(table, table.iloc[period].tolist(), strict=True))
 
+    def _values(self, key: str, period: int, elements: pd.DataFrame, otherwise: Any) -> Floats:
+        """One for each of the elements, of which only some may have a profile."""
+        row = self._row(key, period)
+        given = np.array([row.get(name, np.nan) for name in elements.index])
+        return np.where(np.isnan(given), otherwise, given)
+
     def buses(self, buses: pd.DataFrame, period: int) -> pd.DataFrame:
         general = self.periods["load"].iloc[period]
         return self._powers(buses, ("p_load_mw", "q_load_mvar"), "load", period, general)
 
     def generators(self, generators: pd.DataFrame, period: int) -> pd.DataFrame:
         table = self._powers(generators, ("p_mw", "q_mvar"), "generators", period, 1.0)
-        row, stated = self._row("reactive", period), self._row("generators_mvar", period)
-        factor = np.array([np.nan if g in stated else row.get(g, np.nan) for g in table.index])
-        own = factor * generators["q_mvar"].to_numpy()
-        return table.assign(q_mvar=np.where(np.isnan(factor), table["q_mvar"], own))
+        q = self._values("reactive", period, table, np.nan) * generators["q_mvar"].to_numpy()
+        q = np.where(np.isnan(q), table["q_mvar"], q)
+        return table.assign(q_mvar=self._values("generators_mvar", period, table, q))
 
     def _powers(
         self, table: pd.DataFrame, columns: tuple[str, str], key: str, period: int, general: float
     ) -> pd.DataFrame:
-        def own(key: str, otherwise: Any) -> Any:
-            row = self._row(key, period)
-            given = np.array([row.get(name, np.nan) for name in table.index])
-            return np.where(np.isnan(given), otherwise, given)
-
-        factor = own(key, general)
+        factor = self._values(key, period, table, general)
         p, q = (table[column].to_numpy() for column in columns)
-        new_p = own(f"{key}_mw", p * factor)
+        new_p = self._values(f"{key}_mw", period, table, p * factor)
         # What is given in MW alone keeps its power factor.
         share = np.divide(new_p, p, out=np.array(factor, dtype=float), where=p != 0.0)
-        new_q = own(f"{key}_mvar", q * share)
+        new_q = self._values(f"{key}_mvar", period, table, q * share)
         return table.assign(**dict(zip(columns, (new_p, new_q), strict=True)))
 
     def units(self, units: Iterable[Unit], period: int) -> list[Unit]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyflex._types import Floats
 from pyflex.network.arrays import Arrays
-from pyflex.network.topology import spanning_forest
+from pyflex.network.topology import forest_of
 
 
 def unit_reach(arrays: Arrays) -> Floats:
@@ -16,16 +16,12 @@ def unit_reach(arrays: Arrays) -> Floats:
     shift its own voltage by about a fifth.
     """
     bus, branch, unit, _ = arrays
-    closed, roots = np.flatnonzero(branch.closed), np.flatnonzero(bus.reference)
     length = np.abs(branch.impedance).tolist()
     rating = np.minimum(branch.s_max, branch.i_max[0]).tolist()
     distance, weakest = [0.0] * len(bus.reference), [np.inf] * len(bus.reference)
-    forest = spanning_forest(branch.from_bus, branch.to_bus, closed, roots, whole=False)
-    for k, parent, child in forest.edges:
-        distance[child], weakest[child] = (
-            distance[parent] + length[k],
-            min(weakest[parent], rating[k]),
-        )
+    for k, parent, child in forest_of(arrays, branch.closed).edges:
+        distance[child] = distance[parent] + length[k]
+        weakest[child] = min(weakest[parent], rating[k])
     with np.errstate(divide="ignore"):
         carried = np.minimum(0.2 / np.array(distance), 2.0 * np.array(weakest))
     stated = np.abs(unit.box()).max(axis=(0, 1))

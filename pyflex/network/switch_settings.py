@@ -140,9 +140,7 @@ def _nodes(arrays: Arrays, fixed: Bools) -> Ints:
     grid = np.flatnonzero(bus.reference) + 1
     starts = np.concatenate([branch.from_bus[fixed] + 1, np.zeros_like(grid)])
     ends = np.concatenate([branch.to_bus[fixed] + 1, grid])
-    graph = scipy.sparse.coo_array(
-        (np.ones(len(ends)), (starts, ends)), shape=(len(bus.shunt) + 1,) * 2
-    )
-    return np.asarray(
-        scipy.sparse.csgraph.connected_components(graph, directed=False)[1][1:], np.int64
-    )
+    size = len(bus.shunt) + 1
+    graph = scipy.sparse.coo_array((np.ones(len(ends)), (starts, ends)), shape=(size, size))
+    _, parts = scipy.sparse.csgraph.connected_components(graph, directed=False)
+    return np.asarray(parts[1:], np.int64)

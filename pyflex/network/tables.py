@@ -59,8 +59,6 @@ GENERATOR_COLUMNS = {
     "p_mw": Column("number", 0.0),
     "q_mvar": Column("number", 0.0),
 }
-
-
 SWITCH_COLUMNS = {"branch": Column("text"), "element": Column("text", "")}
 COORDINATE_COLUMNS = {"x": Column("number"), "y": Column("number")}
 
@@ -101,11 +99,18 @@ def switch_table(given: Any, branches: pd.Index) -> pd.DataFrame:
     return table[table["branch"].isin(branches)]
 
 
-def coordinate_table(given: Any, buses: pd.Index) -> pd.DataFrame:
+def coordinate_table(given: Any, buses: pd.Index) -> pd.DataFrame | None:
     """By bus, for those that have a place."""
+    if given is None:
+        return None
     table = _frame(given, "coordinate")
     names = pd.Index(table.pop("bus") if "bus" in table else table.index, name="bus")
     return _shaped(table, names, COORDINATE_COLUMNS, "Bus")[names.isin(buses)]
+
+
+def full_row(columns: Mapping[str, Column], given: Mapping[str, Any]) -> dict[str, Any]:
+    """A value for each of the columns: the given one, or else its default."""
+    return {name: given.get(name, column.default) for name, column in columns.items()}
 
 
 def branch_labels(from_buses: Sequence[BusName], to_buses: Sequence[BusName]) -> list[str]:

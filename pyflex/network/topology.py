@@ -56,6 +56,13 @@ def spanning_forest(
     return forest
 
 
+def forest_of(arrays: Arrays, closed: Bools, *, whole: bool = False) -> Forest:
+    """That of these branches, from the reference buses."""
+    branch, roots = arrays.branch, np.flatnonzero(arrays.bus.reference)
+    chosen = np.flatnonzero(closed)
+    return spanning_forest(branch.from_bus, branch.to_bus, chosen, roots, whole=whole)
+
+
 def loop_through(forest: Forest, from_bus: Ints, to_bus: Ints, link: int) -> list[int]:
     """The branches of the loop that a link closes, or of its path between two roots, in order."""
     above = {child: (branch, parent) for branch, parent, child in forest.edges}
@@ -74,10 +81,8 @@ def loop_through(forest: Forest, from_bus: Ints, to_bus: Ints, link: int) -> lis
 
 def supplied_buses(arrays: Arrays, closed: Bools) -> Bools:
     """The buses that these branches join to some reference bus."""
-    supplied, branch = arrays.bus.reference.copy(), arrays.branch
-    present, roots = np.flatnonzero(closed), np.flatnonzero(supplied)
-    forest = spanning_forest(branch.from_bus, branch.to_bus, present, roots, whole=False)
-    supplied[[child for _, _, child in forest.edges]] = True
+    supplied = arrays.bus.reference.copy()
+    supplied[[child for _, _, child in forest_of(arrays, closed).edges]] = True
     return supplied
 
 
@@ -96,10 +101,7 @@ def loops(arrays: Arrays, closed: Bools) -> list[list[int]]:
 
 def on_loops(arrays: Arrays, closed: Bools) -> Bools:
     """Those of the branches that lie on a loop, or on a path between reference buses."""
-    branch, roots = arrays.branch, np.flatnonzero(arrays.bus.reference)
-    forest = spanning_forest(
-        branch.from_bus, branch.to_bus, np.flatnonzero(closed), roots, whole=True
-    )
+    branch, forest = arrays.branch, forest_of(arrays, closed, whole=True)
     # A bit for each link with exactly one end below a bus. Its loop runs through the branch above.
     leaving, looped = [0] * len(arrays.bus.shunt), np.zeros(len(closed), dtype=bool)
     for bit, link in enumerate(forest.links):

@@ -19,7 +19,7 @@ from pyflex.network.values import (
     set_fields,
 )
 
-_SLACK = 1.0 + 1e-12
+_SLACK = 1.0 + 1e-12  # lets a limit that is met exactly survive rounding
 
 
 @dataclass(frozen=True, init=False)

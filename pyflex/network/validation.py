@@ -2,36 +2,34 @@
 
 from __future__ import annotations
 
-import numpy as np
+from functools import partial
+
 import pandas as pd
 
 from pyflex.errors import NetworkError, listing
 from pyflex.network.arrays import Arrays
-from pyflex.network.topology import spanning_forest, supplied_buses
+from pyflex.network.topology import forest_of, supplied_buses
 
 
 def validate_tables(buses: pd.DataFrame, branches: pd.DataFrame, generators: pd.DataFrame) -> None:
     """Check each row, and that every bus it names exists."""
     if not buses["reference"].any():
         raise NetworkError("The network has no reference bus, so nothing connects it to the grid.")
-    _refuse(buses, "Bus", buses["base_kv"] < 0, "base_kv is negative")
-    _refuse(buses, "Bus", buses["v_min_pu"] < 0, "v_min_pu is negative")
-    _refuse(
-        buses,
-        "Bus",
+    refuse = partial(_refuse, buses, "Bus")
+    refuse(buses["base_kv"] < 0, "base_kv is negative")
+    refuse(buses["v_min_pu"] < 0, "v_min_pu is negative")
+    refuse(
         buses["v_min_pu"] > buses["v_max_pu"],
         "reversed voltage limits: v_min_pu {v_min_pu:g} is above v_max_pu {v_max_pu:g}",
     )
-    _refuse(buses, "Bus", buses["v_max_pu"] == 0, "v_max_pu must be above zero")
-    _refuse(buses, "Bus", buses["v_set_pu"] <= 0, "v_set_pu must be above zero")
+    refuse(buses["v_max_pu"] == 0, "v_max_pu must be above zero")
+    refuse(buses["v_set_pu"] <= 0, "v_set_pu must be above zero")
     _refuse(generators, "Generator", ~generators["bus"].isin(buses.index), "unknown bus {bus!r}")
     _validate_branches(branches, buses)
 
 
 def _validate_branches(branches: pd.DataFrame, buses: pd.DataFrame) -> None:
-    def refuse(wrong: pd.Series, cause: str) -> None:
-        _refuse(branches, "Branch", wrong, cause)
-
+    refuse = partial(_refuse, branches, "Branch")
     without_base = buses.index[buses["base_kv"] == 0]
     for side in ("from_bus", "to_bus"):
         refuse(~branches[side].isin(buses.index), f"unknown bus {{{side}!r}}")
@@ -52,8 +50,7 @@ def _validate_branches(branches: pd.DataFrame, buses: pd.DataFrame) -> None:
 
 def validate_topology(arrays: Arrays, buses: pd.Index, labels: pd.Index) -> None:
     """Check that every bus is supplied and that the flows are determined."""
-    branch, roots = arrays.branch, np.flatnonzero(arrays.bus.reference)
-    closed = np.flatnonzero(branch.closed)
+    branch = arrays.branch
     supplied = supplied_buses(arrays, branch.closed)
     if not supplied.all():
         cut_off = buses[~supplied]
@@ -62,9 +59,7 @@ def validate_topology(arrays: Arrays, buses: pd.Index, labels: pd.Index) -> None
         hint = f" Open branches that lead there: {listing(ties)}." if len(ties) else ""
         raise NetworkError(f"{subject} cut off from every reference bus.{hint}")
 
-    ideal = closed[branch.impedance[closed] == 0]
-    links = spanning_forest(branch.from_bus, branch.to_bus, ideal, roots, whole=True).links
-    if links:
+    if links := forest_of(arrays, branch.closed & (branch.impedance == 0), whole=True).links:
         raise NetworkError(
             f"Branch {labels[links[0]]} closes a loop without any impedance, so its flow is not "
             "determined. Open it, or give it a small impedance."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -21,6 +22,11 @@ def device_name(name: object, kind: str) -> str:
     if not isinstance(name, str) or not name.strip() or not name.isprintable():
         raise NetworkError(f"A {kind}'s name must be printable text, not {name!r}.")
     return str(name)
+
+
+def one_or_many(given: Any) -> list[Any]:
+    """An argument that is a list, or one item in its place."""
+    return [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
 
 
 def set_fields(device: object, **fields: Any) -> None:

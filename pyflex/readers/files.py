@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from pyflex.errors import ReadError
+from pyflex.errors import NetworkError, ReadError
 
 MAX_BYTES = 50_000_000
 
@@ -33,6 +35,17 @@ def fault(
         place += f", column {excerpt(column)}"
     # A lone surrogate, from a byte that could not be decoded, would make printing fail.
     return ReadError(f"{place}: {cause}".encode(errors="replace").decode())
+
+
+@contextmanager
+def blamed(row_fault: Callable[[str], ReadError]) -> Iterator[None]:
+    """Faults in what is computed from a row become that row's own."""
+    try:
+        yield
+    except (NetworkError, ValueError) as error:
+        raise row_fault(f"{str(error).rstrip('.')}.") from None
+    except ArithmeticError:
+        raise row_fault("its figures are too large or too small to compute with.") from None
 
 
 def excerpt(text: str, most: int = 60) -> str:

@@ -13,6 +13,7 @@ from pyflex.errors import NetworkError, ReadError, suggestion
 from pyflex.network import Network
 from pyflex.readers import builtin, matpower, pandapower, tables
 from pyflex.readers.files import as_path, fault
+from pyflex.readers.pandapower import Choices
 from pyflex.readers.spreadsheets import DecimalMark, Dialect
 from pyflex.readers.spreadsheets.sources import is_workbook
 
@@ -58,9 +59,7 @@ def read_network(
         With the file, the place and the cause.
     """
     path, span = as_path(source), _span(profiles)
-    choices = pandapower.Choices(
-        flexible_generators, flexible_storage, flexible_taps, switches, span
-    )
+    choices = Choices(flexible_generators, flexible_storage, flexible_taps, switches, span)
     folder = not _is_file(path) and path.is_dir() and tables.holds_network(path)
     if not (folder or _is_file(path) or str(path) in builtin.NAMES):
         path = _installed_case(path)
@@ -74,10 +73,8 @@ def read_network(
 
     if folder or is_workbook(path):
         if flexible_generators:
-            raise fault(
-                path,
-                "its generators have no limits, so they cannot be flexible. List them as units.",
-            )
+            cause = "its generators have no limits, so they cannot be flexible. List them as units."
+            raise fault(path, cause)
         dialect = Dialect(encoding, decimal, dayfirst, timezone)
         net = tables.read_tables(path, dialect, profiles=span is not None)
     elif _is_file(path):
@@ -125,9 +122,8 @@ def from_pandapower(
     ReadError
         With the element that cannot be represented, and the cause.
     """
-    choices = pandapower.Choices(
-        flexible_generators, flexible_storage, flexible_taps, switches, _span(profiles)
-    )
+    span = _span(profiles)
+    choices = Choices(flexible_generators, flexible_storage, flexible_taps, switches, span)
     return pandapower.to_network(pandapower.from_object(pp_net), choices)
 
 
@@ -166,12 +162,8 @@ def _installed_case(wanted: Path) -> Path:
     if str(wanted) in cases:
         return cases[str(wanted)]
     nearby = _network_files(wanted.parent)
-    if len(wanted.parts) > 1 or wanted.is_dir():
-        cause = (
-            "this is a folder, without a buses.csv."
-            if wanted.is_dir()
-            else "there is no such file."
-        )
+    if (folder := wanted.is_dir()) or len(wanted.parts) > 1:
+        cause = "this is a folder, without a buses.csv." if folder else "there is no such file."
         raise fault(wanted, cause + suggestion(wanted.name, nearby))
     hint = suggestion(wanted, [*nearby, *builtin.NAMES, *cases])
     if not cases:

@@ -8,16 +8,9 @@ import os
 import pandas as pd
 
 from pyflex.readers import units
-from pyflex.readers.files import as_path, excerpt
-from pyflex.readers.spreadsheets import (
-    Column,
-    DecimalMark,
-    Dialect,
-    Record,
-    read_table,
-    table_source,
-)
-from pyflex.readers.spreadsheets.headings import power
+from pyflex.readers.files import excerpt
+from pyflex.readers.spreadsheets import DecimalMark, Dialect, Record, read_table, table_source
+from pyflex.readers.spreadsheets.headings import Column, power
 
 _P = Column("p_mw", ["p", "p set", "p set point"], power("w"), required=True)
 _Q = Column("q_mvar", ["q", "q set", "q set point"], power("var"))
@@ -37,7 +30,7 @@ def read_points(
     The result suits `sweep` and `setpoint_distance`, and its columns suit `schedule`. The keywords
     are those of `read_units`.
     """
-    source = table_source(as_path(path), ("points", "requests", "set points"), sheet)
+    source = table_source(path, ("points", "requests", "set points"), sheet)
     found = read_table(source, _POINTS, Dialect(encoding, decimal), least=1)
     columns = [name for name in ("p_mw", "q_mvar") if name in found[0].headings]
     return pd.DataFrame({name: [_finite(record, name) for record in found] for name in columns})
@@ -54,7 +47,7 @@ def read_dispatch(
 
     The keywords are those of `read_units`.
     """
-    source, outputs = table_source(as_path(path), ("dispatch", "set points"), sheet), {}
+    source, outputs = table_source(path, ("dispatch", "set points"), sheet), {}
     for record in read_table(source, _OUTPUTS, Dialect(encoding, decimal)):
         if (name := record.texts["name"]) in outputs:
             raise record.fault(f"{excerpt(name)} is listed twice.", "name")

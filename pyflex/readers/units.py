@@ -8,16 +8,9 @@ import os
 
 from pyflex.errors import NetworkError
 from pyflex.network import Unit
-from pyflex.readers.files import as_path, excerpt
-from pyflex.readers.spreadsheets import (
-    Column,
-    DecimalMark,
-    Dialect,
-    Record,
-    read_table,
-    table_source,
-)
-from pyflex.readers.spreadsheets.headings import SHARE, Measures, power, price
+from pyflex.readers.files import excerpt
+from pyflex.readers.spreadsheets import DecimalMark, Dialect, Record, read_table, table_source
+from pyflex.readers.spreadsheets.headings import SHARE, Column, Measures, power, price
 
 
 def _directed(name: str, suffix: str, measures: Measures) -> list[Column]:
@@ -78,7 +71,7 @@ def read_units(
     ReadError
         With the file, the line, the column and the cause.
     """
-    source = table_source(as_path(path), ("units",), sheet)
+    source = table_source(path, ("units",), sheet)
     return units_of(read_table(source, COLUMNS, Dialect(encoding, decimal)))
 
 

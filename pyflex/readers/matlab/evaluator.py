@@ -77,10 +77,8 @@ class Evaluator:
             hint = suggestion(call.name[:60], [*list(self.variables)[:1000], *self._functions])
             if call.name in _RUNNING:
                 hint = " Delete this line, or write the case out with MATPOWER's savecase."
-            raise MatlabError(
-                f"{excerpt(call.name)} is not a variable, nor a function that pyflex evaluates."
-                + hint
-            )
+            cause = "is not a variable, nor a function that pyflex evaluates"
+            raise MatlabError(f"{excerpt(call.name)} {cause}.{hint}")
         function, arguments = self._functions[call.name], self.arguments(call)
         if len(arguments) not in function.takes:
             raise MatlabError(f"{call.name!r} with {len(arguments)} arguments is not supported.")

@@ -117,16 +117,8 @@ def _struct(call: Call) -> list[Value]:
 
 
 _CONSTANTS = {"pi": math.pi, "eps": math.ulp(1.0)}
-_FILLS = {
-    "zeros": 0.0,
-    "ones": 1.0,
-    "Inf": math.inf,
-    "inf": math.inf,
-    "NaN": math.nan,
-    "nan": math.nan,
-    "true": True,
-    "false": False,
-}
+_FILLS = {"zeros": 0.0, "ones": 1.0, "true": True, "false": False}
+_FILLS |= {"Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
 _ELEMENTWISE: dict[str, Elementwise] = {
     "sqrt": real_valued(np.sqrt),
     "exp": np.exp,

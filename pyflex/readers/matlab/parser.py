@@ -155,10 +155,10 @@ class Parser:
     def _reference(self, name: str) -> Reference:
         steps: list[syntax.Field | syntax.Subscripts] = []
         while self._token.kind in (".", "(", "{"):
-            is_field = self._accept(".")
-            steps.append(
-                syntax.Field(self._expect("name").text) if is_field else self._subscripts()
-            )
+            if self._accept("."):
+                steps.append(syntax.Field(self._expect("name").text))
+            else:
+                steps.append(self._subscripts())
         return Reference(name, steps)
 
     def _subscripts(self) -> syntax.Subscripts:

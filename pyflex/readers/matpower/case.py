@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -115,6 +115,12 @@ class Case:
         if not isinstance(value, Matrix) or value.kind != "numbers":
             raise fault(self.path, f"{name} must be a matrix of real numbers.")
         return value
+
+
+def note(notes: list[str], subject: str, items: Iterable[object], most: int = 8) -> None:
+    """Adds one that lists the items, if there are any."""
+    if listed := listing(items, most):
+        notes.append(f"{subject}: {listed}.")
 
 
 def find_case(path: Path, variables: Struct) -> Case:

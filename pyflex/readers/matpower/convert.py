@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from pyflex._types import Floats, Ints
-from pyflex.errors import NetworkError, listing
+from pyflex.errors import NetworkError
 from pyflex.network import Network
 from pyflex.network.notes import warning
 from pyflex.network.tables import branch_labels
@@ -17,13 +17,13 @@ from pyflex.readers.decoding import legible
 from pyflex.readers.files import fault
 from pyflex.readers.matlab import Matrix
 from pyflex.readers.matpower import extras
-from pyflex.readers.matpower.case import REQUIRED, Case, Table
+from pyflex.readers.matpower.case import REQUIRED, Case, Table, note
 from pyflex.readers.matpower.columns import BUS_TYPES
 from pyflex.readers.matpower.generators import flexible, generator_names, is_load, scheduled
 from pyflex.readers.matpower.opf import grid_limits, unenforced
 
 _PQ, _PV, _REF, _ISOLATED = BUS_TYPES.values()
-_ELEMENT = re.compile(r"(Bus|Branch|Generator)(?:es)? ([^\s:,]+)")
+_ELEMENT = re.compile(r"(Bus|Branch|Generator)(?:es)? ([^\s:,]+)")  # as an error begins
 
 
 def to_network(case: Case, *, flexible_generators: bool = False, profiles: bool = False) -> Network:
@@ -38,11 +38,11 @@ def _convert(case: Case, flexible_generators: bool, profiles: bool) -> Network:
     numbers, types = bus.whole("BUS_I"), _bus_types(bus, gen, notes)
     grid, local = _grid_and_local(gen, numbers[types == _REF], notes)
     subject = "Limits at the reference bus, which do not bound the exchange"
-    _note(notes, subject, grid_limits(grid).values())
+    note(notes, subject, grid_limits(grid).values())
     if flexible_generators:
-        _note(notes, "PV buses that no longer hold their voltage", numbers[types == _PV])
+        note(notes, "PV buses that no longer hold their voltage", numbers[types == _PV])
         types[types == _PV] = _PQ
-    _note(notes, "PV buses, whose reactive power has no limit", numbers[types == _PV])
+    note(notes, "PV buses, whose reactive power has no limit", numbers[types == _PV])
 
     buses = _buses(bus, types, _set_voltages(gen, numbers[types != _PQ], notes))
     buses["name"] = _bus_names(case, bus, notes)
@@ -53,7 +53,7 @@ def _convert(case: Case, flexible_generators: bool, profiles: bool) -> Network:
     used |= {"gencost"} if flexible_generators else set()
     places = extras.coordinates(case, bus, notes)
     demand = extras.demand(case, bus, notes, wanted=profiles)
-    _note(notes, "Ignored tables", (name for name in case.fields if name not in used), most=100)
+    note(notes, "Ignored tables", (name for name in case.fields if name not in used), most=100)
     try:
         net = Network(
             buses, branches, generators, units, name=case.path.stem, notes=notes, coordinates=places
@@ -65,25 +65,13 @@ def _convert(case: Case, flexible_generators: bool, profiles: bool) -> Network:
             "Branch": (branch, branches["label"].tolist()),
             "Generator": (local, generator_names(local)),
         }
-        raise fault(case.path, str(error), _line_of(error, elements)) from None
+        line = None
+        if match := _ELEMENT.match(str(error)):
+            table, names = elements[match[1]]
+            line = table.line(names.index(match[2])) if match[2] in names else None
+        raise fault(case.path, str(error), line) from None
     warned = [warning(case.path, text) for text in unenforced(case, net, grid, local)]
     return net._replace(notes=[*warned, *net.notes]) if warned else net
-
-
-def _note(notes: list[str], subject: str, items: Iterable[object], most: int = 8) -> None:
-    if listed := listing(items, most):
-        notes.append(f"{subject}: {listed}.")
-
-
-def _line_of(
-    error: NetworkError, elements: Mapping[str, tuple[Table, Sequence[str]]]
-) -> int | None:
-    """The line of the element that the error's message begins with."""
-    if match := _ELEMENT.match(str(error)):
-        table, names = elements[match[1]]
-        if match[2] in names:
-            return table.line(names.index(match[2]))
-    return None
 
 
 def _in_service(case: Case, notes: list[str]) -> tuple[Table, Table, Table]:
@@ -96,14 +84,14 @@ def _in_service(case: Case, notes: list[str]) -> tuple[Table, Table, Table]:
     bus.refuse(unknown, "BUS_TYPE must be 1, 2, 3 or 4, not {:g}.", types)
 
     running = gen["GEN_STATUS"] > 0
-    _note(notes, "Generators out of service, left out", generator_names(gen.where(~running)))
+    note(notes, "Generators out of service, left out", generator_names(gen.where(~running)))
     gen = gen.where(running)
     for table, column in ((branch, "F_BUS"), (branch, "T_BUS"), (gen, "GEN_BUS")):
         named = table.whole(column)
         table.refuse(~np.isin(named, numbers), f"{column} names an unknown bus {{}}.", named)
 
     isolated = numbers[types == _ISOLATED]
-    _note(notes, "Isolated buses (type 4), left out with their branches and generators", isolated)
+    note(notes, "Isolated buses (type 4), left out with their branches and generators", isolated)
     touching = np.isin(branch["F_BUS"], isolated) | np.isin(branch["T_BUS"], isolated)
     stranded = np.isin(gen["GEN_BUS"], isolated)
     return bus.where(types != _ISOLATED), branch.where(~touching), gen.where(~stranded)
@@ -119,7 +107,7 @@ def _bus_types(bus: Table, gen: Table, notes: list[str]) -> Ints:
         raise fault(bus.path, "there is no reference bus. Give type 3 to the bus at the grid.")
     for noun, kind in (("Reference", _REF), ("PV", _PV)):
         subject = f"{noun} buses without a generator in service, read as PQ buses"
-        _note(notes, subject, numbers[(given == kind) & (types == _PQ)])
+        note(notes, subject, numbers[(given == kind) & (types == _PQ)])
     return types
 
 
@@ -129,7 +117,7 @@ def _grid_and_local(gen: Table, references: Ints, notes: list[str]) -> tuple[Tab
     # A dispatchable load beside another generator is a load, even at a reference bus.
     chosen = np.isin(buses, references) & ~(loads & np.isin(buses, buses[~loads]))
     subject = "Reference buses with several generators, which all stand for the transmission grid"
-    _note(notes, subject, np.unique(buses[chosen][pd.Index(buses[chosen]).duplicated()]))
+    note(notes, subject, np.unique(buses[chosen][pd.Index(buses[chosen]).duplicated()]))
     return gen.where(chosen), gen.where(~chosen)
 
 
@@ -141,7 +129,7 @@ def _set_voltages(gen: Table, held: Ints, notes: list[str]) -> dict[int, float]:
     pairs = list(zip(gen.whole("GEN_BUS").tolist(), given.tolist(), strict=True))
     voltages = dict(pairs)
     disputed = sorted({number for number, voltage in pairs if voltage != voltages[number]})
-    _note(notes, "Buses whose generators differ in VG, where the last one's is used", disputed)
+    note(notes, "Buses whose generators differ in VG, where the last one's is used", disputed)
     return voltages
 
 
@@ -206,7 +194,5 @@ def _angle_limits(case: Case, branch: Table, notes: list[str]) -> tuple[Floats, 
     elif branch.has("ANGMAX"):
         notes.append("The case is in version 1 of the format, which has no angle limits.")
     free = (low == 0.0) & (high == 0.0)
-    return (
-        np.where(free | (low <= -360.0), -np.inf, low),
-        np.where(free | (high >= 360.0), np.inf, high),
-    )
+    lowest = np.where(free | (low <= -360.0), -np.inf, low)
+    return lowest, np.where(free | (high >= 360.0), np.inf, high)

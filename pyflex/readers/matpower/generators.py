@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pyflex._types import Bools, Floats, Ints
-from pyflex.errors import NetworkError, listing
+from pyflex.errors import NetworkError
 from pyflex.network import Unit
-from pyflex.readers.matpower.case import Case, Table
+from pyflex.network.values import Pair
+from pyflex.readers.matpower.case import Case, Table, note
 from pyflex.readers.matpower.columns import COST_MODELS
-
-Pair = tuple[float, float]
 
 
 def generator_names(gen: Table) -> list[str]:
@@ -58,11 +57,11 @@ def flexible(case: Case, gen: Table, notes: list[str]) -> list[Unit]:
             units.append(Unit(name, buses[k], (p_min[k], p_max[k]), **terms))
         except NetworkError as error:
             raise gen.fault(k, str(error)) from None
-    if moved := [unit.name for unit, own in zip(units, q, strict=True) if unit.q_set_mvar != own]:
-        notes.append(f"Dispatchable loads whose QG of 0 now follows from PG: {listing(moved)}.")
+    moved = [unit.name for unit, own in zip(units, q, strict=True) if unit.q_set_mvar != own]
+    note(notes, "Dispatchable loads whose QG of 0 now follows from PG", moved)
     ramps = np.any([gen.optional(f"RAMP_{kind}") for kind in ("AGC", "10", "30")], axis=0)
-    if case.version == 2 and ramps.any():
-        notes.append(f"Ramp rates that are not used: {listing(generator_names(gen.where(ramps)))}.")
+    if case.version == 2:
+        note(notes, "Ramp rates that are not used", generator_names(gen.where(ramps)))
     return units
 
 
@@ -78,8 +77,8 @@ def _costs(case: Case, gen: Table, notes: list[str]) -> tuple[list[Pair], list[P
             for row, output in zip(rows.tolist(), outputs.tolist(), strict=True)
         ]
 
-    if free := generator_names(gen.where(gen.rows >= given)):
-        notes.append(f"Units that cost nothing, as gencost has no row for them: {listing(free)}.")
+    free = generator_names(gen.where(gen.rows >= given))
+    note(notes, "Units that cost nothing, as gencost has no row for them", free)
     q_rows = gen.rows + (count if given == 2 * count else given)
     return at(gen.rows, gen["PG"]), at(q_rows, gen["QG"])
 

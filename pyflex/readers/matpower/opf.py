@@ -14,7 +14,7 @@ from pyflex.readers.matpower.case import Case, Table
 from pyflex.readers.matpower.generators import generator_names, is_load, q_per_p
 
 _UNLIMITED = 9999.0  # how cases write "no limit"
-_LOSSES = 0.1  # a generous share of the power that flows
+_LOSSES = 0.1  # of the power that flows: more gives needless warnings, and less misses real ones
 _DC_STATUS = 2  # the place of BR_STATUS in dcline
 
 # The fields that extend a case, each with what it holds and what leaving it out means.
@@ -45,9 +45,8 @@ def unenforced(case: Case, net: Network, grid: Table, local: Table) -> Iterator[
             "flexible_generators=True keeps the limits, and frees the voltage."
         )
     moving = local.where(held | bool(net.units))
-    if names := listing(
-        name for gen in (grid, moving) for name in generator_names(gen.where(_curved(case, gen)))
-    ):
+    curved = [gen.where(_curved(case, gen)) for gen in (grid, moving)]
+    if names := listing(name for gen in curved for name in generator_names(gen)):
         yield (
             f"The capability curves of {names} are not used, so an answer may lie outside them. "
             "For a unit, narrow QMIN and QMAX to within its curve."
@@ -90,11 +89,8 @@ def _curved(case: Case, gen: Table) -> Bools:
 
     def past(limit: str) -> Floats:
         first, second = gen.optional(f"QC1{limit}"), gen.optional(f"QC2{limit}")
-        return (
-            first
-            + np.where(first == second, 0.0, shares * (second - first))
-            - gen.limit(f"Q{limit}")
-        )
+        on_curve = first + np.where(first == second, 0.0, shares * (second - first))
+        return on_curve - gen.limit(f"Q{limit}")
 
     return np.asarray((p1 != p2) & ((past("MIN") > 1e-9) | (past("MAX") < -1e-9)).any(axis=0))
 

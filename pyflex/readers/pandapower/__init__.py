@@ -3,14 +3,6 @@
 from pyflex.readers.pandapower.convert import Choices, to_network
 from pyflex.readers.pandapower.excel_file import holds_network, read_excel
 from pyflex.readers.pandapower.json_file import read_json
-from pyflex.readers.pandapower.source import Source, from_object
+from pyflex.readers.pandapower.source import from_object
 
-__all__ = [
-    "Choices",
-    "Source",
-    "from_object",
-    "holds_network",
-    "read_excel",
-    "read_json",
-    "to_network",
-]
+__all__ = ["Choices", "from_object", "holds_network", "read_excel", "read_json", "to_network"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 
 from pyflex.errors import ReadError
+from pyflex.readers.files import blamed
 from pyflex.readers.pandapower import lines, taps, transformers
 from pyflex.readers.pandapower.draft import Draft
 from pyflex.readers.pandapower.source import Element
@@ -18,18 +19,17 @@ def add_branches(
     A tap that is `flexible` and cannot be is refused only if the user has `named` it.
     """
     unread = {}
-    for table in ("line", "impedance", "trafo", "trafo3w"):
-        for element in draft.source[table].values():
-            moving = element.label in flexible and _can_move(draft, element, named)
-            branches, devices = len(draft.branches), len(draft.devices)
-            try:
-                with element.blamed():
-                    _add(draft, element, moving)
-            except ReadError as error:
-                unread[element] = error
-                draft.branches = dict(list(draft.branches.items())[:branches])
-                del draft.devices[devices:]
-                _add_stand_in(draft, element)
+    for element in draft.source.rows("line", "impedance", "trafo", "trafo3w"):
+        moving = element.label in flexible and _can_move(draft, element, named)
+        branches, devices = len(draft.branches), len(draft.devices)
+        try:
+            with blamed(element.fault):
+                _add(draft, element, moving)
+        except ReadError as error:
+            unread[element] = error
+            draft.branches = dict(list(draft.branches.items())[:branches])
+            del draft.devices[devices:]
+            _add_stand_in(draft, element)
     return unread
 
 

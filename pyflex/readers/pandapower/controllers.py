@@ -22,14 +22,9 @@ _NOT_RUN = (
 
 
 def note_controllers(draft: Draft) -> None:
-    source = draft.source
-    regulated = {
-        trafo.place: trafo
-        for table in ("trafo", "trafo3w")
-        for trafo in source[table].values()
-        if trafo.flag("autoTap")  # SimBench's
-    }
-    for row in source["controller"].values():
+    wound = draft.source.rows("trafo", "trafo3w")
+    regulated = {trafo.place: trafo for trafo in wound if trafo.flag("autoTap")}  # SimBench's
+    for row in draft.source.rows("controller"):
         if not row.in_service:
             continue
         kind, state = described(row.get("object") or row.get("controller"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -10,15 +11,16 @@ import numpy as np
 
 from pyflex.checks import Check, report
 from pyflex.engines.power_flow.newton import flow_state
-from pyflex.errors import NetworkError, ReadError, listing, suggestion
+from pyflex.errors import NetworkError, listing, suggestion
 from pyflex.network import Network
 from pyflex.network.loads import named_loads
+from pyflex.network.values import one_or_many
 from pyflex.readers.pandapower import branches, injections, simbench, supply, unused
 from pyflex.readers.pandapower.controllers import note_controllers
 from pyflex.readers.pandapower.draft import Draft
 from pyflex.readers.pandapower.source import Element, Source
 from pyflex.readers.pandapower.switches import add_switches
-from pyflex.readers.pandapower.units import has_q_limits, with_set_q
+from pyflex.readers.pandapower.units import has_q_limits
 
 
 class Choices(NamedTuple):
@@ -36,16 +38,15 @@ def to_network(source: Source, choices: Choices) -> Network:
         with np.errstate(all="ignore"):
             return _convert(source, choices)
     except NetworkError as error:
-        raise ReadError(f"{source.origin}: {error}") from None
+        raise source.fault(str(error)) from None
 
 
 def _convert(source: Source, choices: Choices) -> Network:
     draft = Draft(source)
     unused.check_tables_and_options(draft)
-    wound = [*source["trafo"].values(), *source["trafo3w"].values()]
-    flexible = _chosen(choices.flexible_taps, wound, "transformer")
+    flexible = _chosen(choices.flexible_taps, source.rows("trafo", "trafo3w"), "transformer")
     unread = branches.add_branches(draft, flexible, named=choices.flexible_taps is not True)
-    add_switches(draft, _chosen(choices.switches, source["switch"].values(), "switch"))
+    add_switches(draft, _chosen(choices.switches, source.rows("switch"), "switch"))
     grids = supply.add_grids(draft)
     supply.drop_unsupplied(draft)
     branches.drop_unread(draft, unread)
@@ -61,21 +62,19 @@ def _convert(source: Source, choices: Choices) -> Network:
     unused.note_ratings(draft)
     profiles = choices.span and simbench.profile_arguments(draft, added, choices.span)
     notes = draft.notes()
-    if not profiles and simbench.has_profiles(draft):
+    if not profiles and simbench.profile_tables(draft):
         notes.append("It has profiles, which profiles=True reads.")
+    loads = [
+        (load.name, bus, injections.present_power(load))
+        for bus, at_bus in added.loads.items()
+        for load in at_bus
+    ]
     net = Network(
         [{"bus": name} | row for name, row in draft.buses.items()],
         [{"label": label} | row for label, row in draft.branches.items()],
         [{"name": name} | row for name, row in draft.generators.items()],
         devices=draft.devices,
-        loads=named_loads(
-            (
-                (load.name, bus, injections.present_power(load))
-                for bus, loads in added.loads.items()
-                for load in loads
-            ),
-            draft.buses,
-        ),
+        loads=named_loads(loads, draft.buses),
         name=source.name,
         notes=notes,
         switches=[{"name": name} | row for name, row in draft.switches.items()],
@@ -90,8 +89,7 @@ def _chosen(given: Any, elements: Iterable[Element], noun: str) -> set[str]:
     labels = {word: each.label for each in elements for word in (each.label, each.place)}
     if isinstance(given, bool):
         return set(labels.values()) if given else set()
-    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    for name in names:
+    for name in (names := one_or_many(given)):
         if not isinstance(name, str) or name not in labels:
             raise NetworkError(f"There is no {noun} {name!r}.{suggestion(name, labels)}")
     return {labels[name] for name in names}
@@ -118,22 +116,21 @@ def _at_held_voltages(
             "point of 0."
         )
         return net._replace(notes=[*net.notes, note])
-    flow, needed = report.bus_table(check, state), dict[str, float]()
+    flow, changed = report.bus_table(check, state), {}
     for units in sharing.values():
-        bus, voltage = buses.loc[units[0].bus], flow["v_pu"].loc[units[0].bus]
-        varying = bus["q_current_share"] * (voltage - 1.0) + bus["q_impedance_share"] * (
-            voltage**2 - 1.0
-        )
-        others = net.generators["q_mvar"][net.generators["bus"] == units[0].bus].sum()
-        others += math.fsum(unit.q_set_mvar for unit in net.units if unit.bus == units[0].bus)
-        total = flow["q_mvar"].loc[units[0].bus] + bus["q_load_mvar"] * (1.0 + varying) - others
-        needed |= dict.fromkeys((unit.name for unit in units), float(total) / len(units))
-    return net.with_units(
-        with_set_q(u, needed[u.name], limited=has_q_limits(source, holding[u.name]))
-        if u.name in needed
-        else u
-        for u in net.units
-    )
+        at = units[0].bus
+        bus, v = buses.loc[at], flow["v_pu"].loc[at]
+        varying = bus["q_current_share"] * (v - 1.0) + bus["q_impedance_share"] * (v**2 - 1.0)
+        others = net.generators["q_mvar"][net.generators["bus"] == at].sum()
+        others += math.fsum(unit.q_set_mvar for unit in net.units if unit.bus == at)
+        total = flow["q_mvar"].loc[at] + bus["q_load_mvar"] * (1.0 + varying) - others
+        for unit in units:
+            q_mvar = float(total) / len(units)
+            # Without limits of its own, it stays at that Q.
+            free = unit.s_mva is not None or has_q_limits(source, holding[unit.name])
+            q_range = unit.q_mvar if free else (q_mvar, q_mvar)
+            changed[unit.name] = dataclasses.replace(unit, q_mvar=q_range, q_set_mvar=q_mvar)
+    return net.with_units(changed.get(unit.name, unit) for unit in net.units)
 
 
 def _with_note_on_set_points(net: Network) -> Network:

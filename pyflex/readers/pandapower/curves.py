@@ -47,14 +47,9 @@ def _value(row: Element, at: float) -> float:
         return float(scipy.interpolate.PchipInterpolator(x, y)(at))
     options = dict(state.get("kwargs", state))  # older versions kept them as attributes
     beyond = options.get("fill_value", "extrapolate")
-    spline = scipy.interpolate.interp1d(
-        x,
-        y,
-        kind=options.get("kind", "quadratic"),
-        bounds_error=False,
-        fill_value=tuple(beyond) if isinstance(beyond, list) else beyond,
-    )
-    return float(spline(at))
+    beyond = tuple(beyond) if isinstance(beyond, list) else beyond
+    order = options.get("kind", "quadratic")
+    return float(scipy.interpolate.interp1d(x, y, order, bounds_error=False, fill_value=beyond)(at))
 
 
 def curve_q_range(source: Source, element: Element, p_range: Pair) -> Pair | None:
@@ -67,7 +62,7 @@ def curve_q_range(source: Source, element: Element, p_range: Pair) -> Pair | Non
         return None
     points = sorted(
         [row.number(column) for column in ("p_mw", "q_min_mvar", "q_max_mvar")]
-        for row in source["q_capability_curve_table"].values()
+        for row in source.rows("q_capability_curve_table")
         if row.number("id_q_capability_curve") == wanted[0]
     )
     if not points:

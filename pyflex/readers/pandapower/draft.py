@@ -10,7 +10,7 @@ from typing import Any
 from pyflex.errors import listing
 from pyflex.network.names import Device
 from pyflex.network.notes import warning
-from pyflex.network.tables import BRANCH_COLUMNS, BUS_COLUMNS
+from pyflex.network.tables import BRANCH_COLUMNS, BUS_COLUMNS, full_row
 from pyflex.network.values import BusName
 from pyflex.readers.pandapower.source import Element, Source
 
@@ -30,13 +30,11 @@ class Draft:
         self.terminals: dict[tuple[str, BusName], tuple[str, str]] = {}
         self._remarks: dict[str, list[object]] = defaultdict(list)
         self._cautions: dict[str, list[object]] = defaultdict(list)
-        for bus in source["bus"].values():
-            self.buses[bus.index] = _blank(BUS_COLUMNS) | {
-                "name": bus.name,
-                "base_kv": bus.positive("vn_kv"),
-                "v_min_pu": max(bus.number("min_vm_pu", -math.inf), 0.0),
-                "v_max_pu": bus.number("max_vm_pu", math.inf),
-            }
+        for bus in source.rows("bus"):
+            row = self.buses[bus.index] = full_row(BUS_COLUMNS, {"name": bus.name})
+            row["base_kv"] = bus.positive("vn_kv")
+            row["v_min_pu"] = max(bus.number("min_vm_pu", -math.inf), 0.0)
+            row["v_max_pu"] = bus.number("max_vm_pu", math.inf)
             if place := _place(bus, source["bus_geodata"].get(bus.index)):
                 self.places[bus.index] = place
 
@@ -49,7 +47,7 @@ class Draft:
         return float(self.buses[bus]["base_kv"])
 
     def add_inner_bus(self, name: str, beside: BusName) -> str:
-        self.buses[name] = _blank(BUS_COLUMNS) | {"base_kv": self.kv(beside), "internal": True}
+        self.buses[name] = full_row(BUS_COLUMNS, {"base_kv": self.kv(beside), "internal": True})
         if beside in self.places:
             self.places[name] = self.places[beside]
         return name
@@ -62,7 +60,7 @@ class Draft:
         if start == end:
             raise owner.fault(f"both ends are at bus {start}")
         ends = {"from_bus": start, "to_bus": end, "r_pu": 0.0, "x_pu": 0.0}
-        self.branches[label] = _blank(BRANCH_COLUMNS) | ends | columns
+        self.branches[label] = full_row(BRANCH_COLUMNS, ends | columns)
         self.terminals[owner.place, start] = label, "from_bus"
         self.terminals[owner.place, end] = label, "to_bus"
 
@@ -90,10 +88,6 @@ class Draft:
             for text, items in self._cautions.items()
         ]
         return warnings + [f"{about}: {listing(items)}." for about, items in self._remarks.items()]
-
-
-def _blank(columns: Any) -> Row:
-    return {name: column.default for name, column in columns.items()}
 
 
 def _place(bus: Element, older: Element | None) -> tuple[float, float] | None:

@@ -75,13 +75,10 @@ def _value(text: str, column: str) -> Any:
         if column == "geo":
             return json.loads(text)
         if column == "points":  # a list of triples, as Python prints it
-            numbers = [float(each) for each in re.findall(r"[^\s,()[\]]+", _bare(text))]
+            bare = re.sub(r"np\.\w+|array", "", text)
+            numbers = [float(each) for each in re.findall(r"[^\s,()[\]]+", bare)]
             return [numbers[k : k + 3] for k in range(0, len(numbers), 3)]
         if isinstance(text, Typed) and text.endswith("%"):
             return float(text[:-1]) / (1.0 if column.endswith("_percent") else 100.0)
         return int(text) if text.lstrip("-").isdecimal() else float(text)
     return _FLAGS.get(text.lower(), text)
-
-
-def _bare(text: str) -> str:
-    return re.sub(r"np\.\w+|array", "", text)

@@ -11,6 +11,7 @@ import numpy as np
 from pyflex._types import Floats
 from pyflex.network.tables import LOAD_SHARES
 from pyflex.network.values import BusName
+from pyflex.readers.files import blamed
 from pyflex.readers.pandapower.draft import Draft
 from pyflex.readers.pandapower.source import Element
 from pyflex.readers.pandapower.storage import as_storage
@@ -21,6 +22,12 @@ GENERATORS = ("sgen", "asymmetric_sgen", "gen", "storage")
 TABLES = (*LOADS, *GENERATORS, "shunt")
 _STRANDED = "As no external grid supplies {}, their power is left out."
 _CLASH = "The voltage limits of {} are not applied, since no voltage suits them and their bus's."
+_AT_GRID = "Generators at an external grid, whose share of its Q pandapower counts apart"
+_OWN_SHARES = (
+    "Buses where each load keeps its own voltage dependence, while pandapower applies their mean "
+    "to all power there"
+)
+_SHARES_AT_GRID = "Buses whose loads' voltage dependence pandapower leaves out of the import"
 _NO_V_MAX = 2.0  # what pandapower fills in for an upper voltage limit that is not given
 
 
@@ -72,7 +79,7 @@ class Injections:
             joined[name]: bus["v_set_pu"] for name, bus in draft.buses.items() if bus["reference"]
         }
         for element in self._connected():
-            with element.blamed():
+            with blamed(element.fault):
                 self._add(element)
         for bus, loads in self.loads.items():
             self._sum_loads(bus, loads)
@@ -81,7 +88,7 @@ class Injections:
 
     def _connected(self) -> Iterator[Element]:
         draft = self._draft
-        for element in (each for table in TABLES for each in draft.source[table].values()):
+        for element in draft.source.rows(*TABLES):
             bus = draft.bus(element)
             if element.table == "gen" and element.flag("slack"):
                 continue
@@ -95,7 +102,7 @@ class Injections:
     def _limit_voltages(self) -> None:
         """A generator's own limits hold at its bus, together with the bus's."""
         draft = self._draft
-        for gen in draft.source["gen"].values():
+        for gen in draft.source.rows("gen"):
             if not gen.in_service or (bus := draft.buses.get(draft.bus(gen))) is None:
                 continue
             low = max(bus["v_min_pu"], gen.number("min_vm_pu", -math.inf))
@@ -129,23 +136,20 @@ class Injections:
                 self._hold(element, bus)
 
     def _add_unit(self, element: Element) -> None:
+        draft = self._draft
         if self._shares(element).any():
             raise element.fault(
                 "a unit's power cannot depend on the voltage. Clear controllable, or its const_ "
                 "shares"
             )
-        self._draft.devices.append(
-            as_unit(self._draft, element, present_power(element), self.costs)
-        )
+        draft.devices.append(as_unit(draft, element, present_power(element), self.costs))
         self.units.append(element)
         if element.table == "gen":
             self.holding[element.label] = element
-            subject = "Generators that, as units, no longer hold their voltage"
-            self._draft.remark(subject, element.label)
+            draft.remark("Generators that, as units, no longer hold their voltage", element.label)
         elif element.table == "storage":
-            self._draft.remark(
-                "Storage read as units without an energy limit; see flexible_storage", element.label
-            )
+            subject = "Storage read as units without an energy limit; see flexible_storage"
+            draft.remark(subject, element.label)
 
     def _hold(self, gen: Element, bus: BusName) -> None:
         """Buses that switches join have one voltage, so only one of them can be told to hold it."""
@@ -158,9 +162,8 @@ class Injections:
     def _shunt(self, shunt: Element, bus: int) -> complex:
         step, kv = shunt.number("step", 1.0), self._draft.kv(bus)
         if shunt.flag("step_dependency_table"):
-            drawn = self._draft.source.characteristic(
-                shunt, "shunt_characteristic_table", step
-            ).power()
+            row = self._draft.source.characteristic(shunt, "shunt_characteristic_table", step)
+            drawn = row.power()
         else:
             drawn = step * complex(shunt.number("p_mw", 0.0), shunt.number("q_mvar"))
         return drawn.conjugate() * (kv / shunt.positive("vn_kv", kv)) ** 2
@@ -169,10 +172,8 @@ class Injections:
         draft = self._draft
         draft.add_shunt(bus, ward.power("pz_mw", "qz_mvar").conjugate())
         if ward.table == "xward":
-            inner, series = (
-                draft.add_inner_bus(ward.label, bus),
-                ward.power("r_ohm", "x_ohm") / draft.kv(bus) ** 2,
-            )
+            inner = draft.add_inner_bus(ward.label, bus)
+            series = ward.power("r_ohm", "x_ohm") / draft.kv(bus) ** 2
             draft.buses[inner]["v_set_pu"] = ward.positive("vm_pu")
             draft.add_branch(ward, ward.label, bus, inner, r_pu=series.real, x_pu=series.imag)
 
@@ -194,9 +195,8 @@ class Injections:
             parts = (shares * np.array([powers.real, powers.imag] * 2).T).sum(axis=0)
             totals = np.array([total.real, total.imag] * 2)
             if ((totals == 0.0) & (parts != 0.0)).any():
-                raise loads[0].fault(
-                    "the loads at its bus cancel, but depend on the voltage in different ways"
-                )
+                cause = "the loads at its bus cancel, but depend on the voltage in different ways"
+                raise loads[0].fault(cause)
             mean = parts / np.where(totals == 0.0, 1.0, totals)
         self._draft.buses[bus] |= dict(zip(LOAD_SHARES, mean.tolist(), strict=True))
 
@@ -211,21 +211,11 @@ class Injections:
             if element.table != "gen":
                 kinds[at].add((0.0,) * len(LOAD_SHARES))
             elif draft.buses[at]["reference"]:
-                subject = (
-                    "Generators at an external grid, whose share of its Q pandapower counts apart"
-                )
-                draft.remark(subject, element.label)
+                draft.remark(_AT_GRID, element.label)
         for bus, loads in self.loads.items():
             if not any(self._shares(load).any() for load in loads):
                 continue
             if len(kinds[joined[bus]]) > 1:
-                subject = (
-                    "Buses where each load keeps its own voltage dependence, while pandapower "
-                    "applies their mean to all power there"
-                )
-                draft.remark(subject, bus)
+                draft.remark(_OWN_SHARES, bus)
             elif draft.buses[joined[bus]]["reference"]:
-                subject = (
-                    "Buses whose loads' voltage dependence pandapower leaves out of the import"
-                )
-                draft.remark(subject, bus)
+                draft.remark(_SHARES_AT_GRID, bus)

@@ -54,11 +54,9 @@ def _part(value: Any, path: Path, name: str, *, nested: bool = False) -> Any:
         return _table(_parsed(value.get("_object"), path, name), path, name)
     if kind.startswith(_NUMBERS):
         written = value.get("_object")
-        return _parsed(
-            written.lower() if kind.startswith("bool") and isinstance(written, str) else written,
-            path,
-            name,
-        )
+        if kind.startswith("bool") and isinstance(written, str):
+            written = written.lower()
+        return _parsed(written, path, name)
     if nested:
         return {key: _part(part, path, f"{name}[{key!r}]") for key, part in value.items()}
     return value
@@ -70,9 +68,7 @@ def _table(content: Any, path: Path, name: str) -> pd.DataFrame:
             columns, index, rows = content["columns"], content["index"], content["data"]
             if not all(isinstance(row, list) and len(row) == len(columns) for row in rows):
                 raise ValueError
-            labels = (
-                pd.Index([_key(each) for each in side], dtype=object) for side in (index, columns)
-            )
+            labels = (pd.Index(list(map(_key, side)), dtype=object) for side in (index, columns))
             return pd.DataFrame(rows or None, *labels, dtype=object)
         if sum(map(len, content.values())) != len(content) * len(next(iter(content.values()), ())):
             raise ValueError

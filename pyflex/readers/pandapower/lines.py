@@ -17,11 +17,8 @@ def allowed_loading(element: Element) -> float:
 
 def add_line(draft: Draft, line: Element) -> None:
     start, end = draft.bus(line, "from_bus"), draft.bus(line, "to_bus")
-    length, count, ohms = (
-        line.number("length_km"),
-        line.positive("parallel", 1.0),
-        draft.kv(start) ** 2,
-    )
+    length, count = line.number("length_km"), line.positive("parallel", 1.0)
+    ohms = draft.kv(start) ** 2
     series = line.power("r_ohm_per_km", "x_ohm_per_km") * length / count / ohms
     farads = line.number("c_nf_per_km", 0.0) * 1e-9
     omega = 2.0 * math.pi * draft.source.values.positive("f_hz", 50.0)

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from pyflex._types import Floats
-from pyflex.errors import ReadError
 from pyflex.network.spans import chosen_periods
 from pyflex.readers.files import Sheet
 from pyflex.readers.pandapower.draft import Draft
@@ -22,11 +21,7 @@ _ZONE = "Europe/Berlin"
 _TABLES = {"load": ("load",), "storage": ("storage",)}
 
 
-def has_profiles(draft: Draft) -> bool:
-    return bool(_given(draft))
-
-
-def _given(draft: Draft) -> dict[str, pd.DataFrame | Sheet]:
+def profile_tables(draft: Draft) -> dict[str, pd.DataFrame | Sheet]:
     given = draft.source.parts.get("profiles")
     return {
         key: table
@@ -39,32 +34,26 @@ def profile_arguments(
     draft: Draft, injections: Injections, span: tuple[Any, Any]
 ) -> dict[str, Any]:
     """For `Network.with_profiles`. Only the periods within `span` are worked out."""
-    if not has_profiles(draft):
-        raise ReadError(
-            f"{draft.source.origin}: it has no profiles, such as SimBench gives its grids."
-        )
+    if not profile_tables(draft):
+        raise draft.source.fault("it has no profiles, such as SimBench gives its grids.")
     factors = _Factors(draft, span)
     columns = 2 * len(injections.loads) + len(injections.generators) + len(injections.units)
     if len(factors.times) * columns > MAX_PROFILE_VALUES:
-        raise ReadError(
-            f"{draft.source.origin}: {len(factors.times):,} periods of its profiles are over the "
-            "limit "
-            f"of {MAX_PROFILE_VALUES:,} values. Choose a day, as in profiles='2016-06-21'."
+        raise draft.source.fault(
+            f"{len(factors.times):,} periods of its profiles are over the limit of "
+            f"{MAX_PROFILE_VALUES:,} values. Choose a day, as in profiles='2016-06-21'."
         )
     load_mw, load_mvar, units, set_mw, reactive = {}, {}, {}, {}, {}
     for bus, loads in injections.loads.items():
         if injections.mixed(bus):
-            raise loads[0].fault(
-                "with profiles, the loads at one bus must depend on the voltage alike"
-            )
-        load_mw[bus] = sum(present_power(each).real * factors.of(each, "_pload") for each in loads)
-        load_mvar[bus] = sum(
-            present_power(each).imag * factors.of(each, "_qload") for each in loads
-        )
+            cause = "with profiles, the loads at one bus must depend on the voltage alike"
+            raise loads[0].fault(cause)
+        load_mw[bus] = sum(present_power(own).real * factors.of(own, "_pload") for own in loads)
+        load_mvar[bus] = sum(present_power(own).imag * factors.of(own, "_qload") for own in loads)
     for element in injections.units:
         # A store's profile is how it would run, which does not limit what it can do.
         if element.table == "storage":
-            set_mw[element.label] = -present_power(element).real * factors.of(element, "")
+            set_mw[element.label] = -present_power(element).real * factors.of(element)
         else:
             own = factors.of(element, "_pload")
             units[element.label] = own.clip(0.0)
@@ -72,7 +61,7 @@ def profile_arguments(
                 draft.remark("Units whose negative profile values count as zero", element.label)
         if element.table == "load":
             reactive[element.label] = factors.of(element, "_qload")
-    generators = {each.label: factors.of(each, "") for each in injections.generators}
+    generators = {each.label: factors.of(each) for each in injections.generators}
     # SimBench scales the Q of loads only.
     for element in injections.generators:
         if present_power(element).imag:
@@ -90,10 +79,9 @@ def profile_arguments(
 
 class _Factors:
     def __init__(self, draft: Draft, span: tuple[Any, Any]) -> None:
-        origin = draft.source.origin
         self._tables = {
             key: read_table(table) if isinstance(table, Sheet) else table
-            for key, table in _given(draft).items()
+            for key, table in profile_tables(draft).items()
         }
         first, *others = (table.get("time") for table in self._tables.values())
         try:
@@ -104,24 +92,21 @@ class _Factors:
         # pandas' errors for a time that the clocks skip or repeat have no common class.
         except Exception as error:
             cause = str(error).partition("\n")[0][:200]
-            raise ReadError(
-                f"{origin}: the times of its profiles are not SimBench's: {cause}"
-            ) from None
+            cause = f"the times of its profiles are not SimBench's: {cause}"
+            raise draft.source.fault(cause) from None
         self._rows = chosen_periods(len(times), times, *span)
         self.times = times[self._rows]
 
-    def of(self, element: Element, load_suffix: str) -> Floats:
+    def of(self, element: Element, load_suffix: str = "") -> Floats:
         if not (name := element.text("profile")):
             return np.ones(len(self.times))
         name += load_suffix * (element.table == "load")
         for key in _TABLES.get(element.table, ("renewables", "powerplants")):
             if name in self._tables.get(key, ()):
+                column = self._tables[key][name].iloc[self._rows]
                 try:
-                    return np.array(self._tables[key][name].iloc[self._rows], dtype=float).reshape(
-                        len(self.times)
-                    )
+                    return np.array(column, dtype=float).reshape(len(self.times))
                 except (ArithmeticError, TypeError, ValueError):
-                    raise element.fault(
-                        f"its profile {name[:60]!r} is not a column of numbers"
-                    ) from None
+                    cause = f"its profile {name[:60]!r} is not a column of numbers"
+                    raise element.fault(cause) from None
         raise element.fault(f"there is no profile {name[:60]!r}")

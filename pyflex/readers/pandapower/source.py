@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyflex.errors import NetworkError, ReadError
+from pyflex.errors import ReadError
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "xward", "switch")
 POWER_TABLES = ("load", "sgen", "gen", "storage", "asymmetric_sgen")
@@ -32,16 +31,6 @@ class Element:
         name = f" ({self.name[:60]!r})" if self.name else ""
         text = f"{self._origin}, {self.place}{name}: {cause.rstrip('.')}."
         return ReadError(text.encode(errors="replace").decode())
-
-    @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Faults in what is computed from this row become its own."""
-        try:
-            yield
-        except (NetworkError, ValueError) as error:
-            raise self.fault(str(error)) from None
-        except ArithmeticError:
-            raise self.fault("its figures are too large or too small to compute with") from None
 
     def changed(self, cells: Mapping[str, Any]) -> Element:
         return Element(self._origin, self.table, self.index, {**self._cells, **cells})
@@ -109,38 +98,41 @@ class Source:
         self.name = own if isinstance(own, str) and own.strip() and own.isprintable() else name
         self._elements: dict[str, dict[int, Element]] = {}
         if any(_in_kilowatts(parts.get(table)) for table in ("load", "sgen", "gen")):
-            raise ReadError(
-                f"{origin}: this network is in the format of pandapower 1, with powers in kW. Open "
-                "its file with a newer pandapower's from_json or from_excel, and save it again "
-                "with to_json."
+            raise self.fault(
+                "this network is in the format of pandapower 1, with powers in kW. Open its file "
+                "with a newer pandapower's from_json or from_excel, and save it again with to_json."
             )
         if not isinstance(parts.get("bus"), pd.DataFrame):
-            raise ReadError(f"{origin}: this is no pandapower network, since it has no bus table.")
+            raise self.fault("this is no pandapower network, since it has no bus table.")
         self.values = Element(origin, "net", 0, parts)
         options = parts.get("user_pf_options")
         self.options = Element(origin, "net", 0, options if isinstance(options, Mapping) else {})
         self.values.place, self.options.place = "its settings", "user_pf_options"
-        for tables in (BRANCH_TABLES, POWER_TABLES):
-            _label([each for table in tables for each in self[table].values()])
+        _label(self.rows(*BRANCH_TABLES))
+        _label(self.rows(*POWER_TABLES))
 
     def __getitem__(self, table: str) -> dict[int, Element]:
         if table not in self._elements:
             self._elements[table] = self._read(table)
         return self._elements[table]
 
+    def rows(self, *tables: str) -> list[Element]:
+        return [element for table in tables for element in self[table].values()]
+
+    def fault(self, cause: str) -> ReadError:
+        return ReadError(f"{self.origin}: {cause}")
+
     def _read(self, table: str) -> dict[int, Element]:
         frame = self.parts.get(table)
         if frame is None:
             return {}
         if not isinstance(frame, pd.DataFrame):
-            raise ReadError(f"{self.origin}: {table} is not a table.")
+            raise self.fault(f"{table} is not a table.")
         found, columns = {}, list(frame.columns)
         for index, row in zip(frame.index, frame.to_numpy(dtype=object).tolist(), strict=True):
             if not _is(index, Integral) or abs(index) >= 2**62 or index in found:
-                raise ReadError(
-                    f"{self.origin}: the index of {table} must be distinct whole numbers, and "
-                    f"{index!r:.60} is not."
-                )
+                cause = f"must be distinct whole numbers, and {index!r:.60} is not."
+                raise self.fault(f"the index of {table} {cause}")
             cells = dict(zip(columns, row, strict=True))
             found[int(index)] = Element(self.origin, table, int(index), cells)
         return found
@@ -154,7 +146,7 @@ class Source:
     def characteristic(self, owner: Element, table: str, step: float) -> Element:
         """The row of a tap's or a shunt's table for its present step."""
         wanted = (owner.number("id_characteristic_table"), step)
-        for row in self[table].values():
+        for row in self.rows(table):
             if (row.number("id_characteristic"), row.number("step")) == wanted:
                 return row
         raise owner.fault(f"{table} has no row for its step {step:g}")

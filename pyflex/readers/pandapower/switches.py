@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection
 
+from pyflex.readers.files import blamed
 from pyflex.readers.pandapower.draft import Draft
 from pyflex.readers.pandapower.source import Element
 
@@ -15,10 +16,10 @@ _TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 def add_switches(draft: Draft, separate: Collection[str]) -> None:
     """Those that are labelled in `separate` are branches in any case."""
     on_branch: dict[str, list[tuple[Element, str]]] = defaultdict(list)
-    for switch in draft.source["switch"].values():
+    for switch in draft.source.rows("switch"):
         bus, kind = draft.bus(switch), switch.text("et")
         if kind == "b":
-            with switch.blamed():
+            with blamed(switch.fault):
                 _add_coupler(draft, switch, bus)
             continue
         if kind not in _TABLES:
@@ -52,16 +53,9 @@ def _add_coupler(draft: Draft, switch: Element, bus: int) -> None:
 
 
 def _add_own(draft: Draft, switch: Element, start: int | str, end: int | str, element: str) -> None:
-    rating = _amperes(switch)
-    closed = switch.flag("closed", True)
-    draft.add_branch(
-        switch,
-        switch.label,
-        start,
-        end,
-        closed=closed,
-        rating_a=rating if rating < math.inf else 0.0,
-    )
+    amperes, closed = _amperes(switch), switch.flag("closed", True)
+    rating = amperes if amperes < math.inf else 0.0
+    draft.add_branch(switch, switch.label, start, end, closed=closed, rating_a=rating)
     draft.switches[switch.label] = {"branch": switch.label, "element": element}
 
 

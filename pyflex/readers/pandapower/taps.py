@@ -63,21 +63,16 @@ def _factor(draft: Draft, trafo: Element, tap: str) -> complex:
     if kind in ("Ratio", "Symmetrical"):
         return 1.0 + cmath.rect(share, turn)
     if share:
-        draft.remark(
-            "Tap positions without effect, as in pandapower, for want of a tap_changer_type",
-            trafo.label,
-        )
+        subject = "Tap positions without effect, as in pandapower, for want of a tap_changer_type"
+        draft.remark(subject, trafo.label)
     return 1.0 + 0j
 
 
 def why_fixed(trafo: Element) -> str:
     """Why its tap cannot be a `TapChanger`, or nothing if it can."""
     needed = ("tap_min", "tap_max", "tap_neutral", "tap_step_percent")
-    if (
-        trafo.text("tap_side") not in _SIDES[trafo.table]
-        or not all(trafo.get(c) is not None for c in needed)
-        or not trafo.number("tap_step_percent")
-    ):
+    stated = trafo.text("tap_side") in _SIDES[trafo.table] and None not in map(trafo.get, needed)
+    if not (stated and trafo.number("tap_step_percent")):
         return "it has no tap changer"
     if tap_kind(trafo) not in ("", "Ratio", "Symmetrical") or trafo.number("tap_step_degree", 0.0):
         return "its tap shifts the phase or follows a table"
@@ -102,8 +97,5 @@ def steps(trafo: Element) -> tuple[tuple[int, int], float, int]:
     """The range of positions from neutral, the step, and the position that is in effect."""
     neutral = trafo.whole("tap_neutral")
     positions = trafo.whole("tap_min") - neutral, trafo.whole("tap_max") - neutral
-    return (
-        positions,
-        trafo.number("tap_step_percent") / 100.0,
-        round(tap_offset(trafo)) * bool(tap_kind(trafo)),
-    )
+    position = round(tap_offset(trafo)) * bool(tap_kind(trafo))
+    return positions, trafo.number("tap_step_percent") / 100.0, position

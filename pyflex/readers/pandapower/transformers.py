@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import cmath
 import math
-from typing import Any
 
 from pyflex.network import TapChanger
 from pyflex.network.values import BusName
@@ -15,6 +14,7 @@ from pyflex.readers.pandapower.source import Element
 from pyflex.readers.transformer import Plate, branch_columns, leakage, magnetising
 
 WINDINGS = ("hv", "mv", "lv")
+_STAR_ROOM = 2.0  # only a winding's terminal has a rating, so its star end gets ample room
 
 
 def add_two_winding(draft: Draft, trafo: Element, flexible: bool) -> None:
@@ -60,11 +60,8 @@ def add_three_winding(draft: Draft, trafo: Element, flexible: bool) -> None:
             0.0 if side == "hv" else _shift(draft, trafo, f"shift_{side}_degree"),
             sizes[side] * allowed_loading(trafo),
         )
-        own = (
-            (1.0 + 0j, 1.0 / factors[side])
-            if trafo.flag("tap_at_star_point")
-            else (factors[side], 1.0 + 0j)
-        )
+        at_star = trafo.flag("tap_at_star_point")
+        own = (1.0 + 0j, 1.0 / factors[side]) if at_star else (factors[side], 1.0 + 0j)
         ends, order = (buses[side], star), 1 if side == "hv" else -1
         moving = ("hv" if side == "hv" else "lv") * (flexible and trafo.text("tap_side") == side)
         _add(draft, trafo, f"{trafo.label} {side}", ends[::order], plate, own[::order], moving)
@@ -89,14 +86,10 @@ def _add(
 ) -> None:
     """A tap that is `moving` on the "hv" or "lv" side becomes a device at the branch's from end."""
     hv, lv = factors
-    plate = plate._replace(
-        hv_tap=abs(hv),
-        lv_tap=abs(lv),
-        shift_deg=plate.shift_deg + math.degrees(cmath.phase(hv / lv)),
-    )
-    share = complex(
-        *(trafo.number(f"leakage_{part}_ratio_hv", 0.5) for part in ("resistance", "reactance"))
-    )
+    shift = plate.shift_deg + math.degrees(cmath.phase(hv / lv))
+    plate = plate._replace(hv_tap=abs(hv), lv_tap=abs(lv), shift_deg=shift)
+    r_share = trafo.number("leakage_resistance_ratio_hv", 0.5)
+    share = complex(r_share, trafo.number("leakage_reactance_ratio_hv", 0.5))
     if moving == "lv":
         plate, ends, share = plate.turned(), ends[::-1], 1.0 + 1j - share
     if moving:
@@ -105,19 +98,13 @@ def _add(
         draft.devices.append(TapChanger(tap_name(trafo), label, positions, step, position))
     pi = draft.source.options.text("trafo_model") == "pi"
     columns, rest = branch_columns(plate, None if pi else share)
-    if trafo.table == "trafo3w":
-        columns = _rated_at_terminal(columns, terminal_first=not isinstance(ends[0], str))
+    if isinstance(ends[0], str):  # a star point
+        columns["rating_mva"] *= _STAR_ROOM
+        columns["to_rating_factor"] /= _STAR_ROOM
+    elif isinstance(ends[1], str):
+        columns["to_rating_factor"] *= _STAR_ROOM
     draft.add_branch(trafo, label, ends[0], ends[1], closed=trafo.in_service, **columns)
     draft.add_shunt(ends[1], rest * trafo.in_service)
-
-
-def _rated_at_terminal(columns: dict[str, Any], *, terminal_first: bool) -> dict[str, Any]:
-    """Only a winding's terminal has a rating, so its star end gets ample room."""
-    room = 2.0
-    if terminal_first:
-        return columns | {"to_rating_factor": room * columns["to_rating_factor"]}
-    rating, factor = columns["rating_mva"], columns["to_rating_factor"]
-    return columns | {"rating_mva": room * rating, "to_rating_factor": factor / room}
 
 
 def tap_name(trafo: Element) -> str:

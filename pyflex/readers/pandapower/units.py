@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
-from typing import Any
 
 from pyflex.network import Unit
+from pyflex.network.values import Pair
 from pyflex.readers.pandapower.curves import curve_q_range
 from pyflex.readers.pandapower.draft import Draft
 from pyflex.readers.pandapower.source import LIMITS, UNLIMITED, Element, Source
 
-Pair = tuple[float, float]
-CONSUMERS = ("load", "storage")  # pandapower counts their power as drawn
 _EMPTY = (
     "Some P or Q limits of {} are empty. runopp takes that as no limit, but here P goes from zero "
     "to the present output, and Q keeps to sn_mva or to its present value. Fill in min_p_mw, "
@@ -30,7 +27,8 @@ _CURVE = (
 
 
 def sign_of(element: Element) -> float:
-    return -1.0 if element.table in CONSUMERS else 1.0
+    """pandapower counts the power of loads and storage as drawn."""
+    return -1.0 if element.table in ("load", "storage") else 1.0
 
 
 class Costs:
@@ -38,7 +36,7 @@ class Costs:
 
     def __init__(self, source: Source) -> None:
         self._rows: dict[str, list[Element]] = {}
-        for row in (*source["poly_cost"].values(), *source["pwl_cost"].values()):
+        for row in source.rows("poly_cost", "pwl_cost"):
             self._rows.setdefault(f"{row.text('et')} {row.whole('element')}", []).append(row)
 
     def known(self, element: Element) -> bool:
@@ -90,12 +88,9 @@ def as_unit(draft: Draft, element: Element, power: complex, costs: Costs) -> Uni
             )
         q_range, empty = curve, [column for column in empty if column.endswith("_mw")]
         draft.caution(_CURVE, element.label)
-    elif (
-        element.table != "load"
-        and not has_q_limits(draft.source, element)
-        and element.number("sn_mva", 0.0) > 0.0
-    ):
-        q_range, rating = (-math.inf, math.inf), max(element.number("sn_mva"), abs(power))
+    elif element.table != "load" and not has_q_limits(draft.source, element):
+        if (size := element.number("sn_mva", 0.0)) > 0.0:
+            q_range, rating = (-math.inf, math.inf), max(size, abs(power))
     _note_limits(draft, element, empty, p_range)
     if costs.curved(element):
         draft.remark("Units whose cost curve counts by its slope at the set point", element.label)
@@ -153,11 +148,3 @@ def _note_limits(draft: Draft, element: Element, empty: list[str], p_range: Pair
 def has_q_limits(source: Source, element: Element) -> bool:
     stated = any(element.get(column) is not None for column in LIMITS[2:])
     return stated or curve_q_range(source, element, (0.0, 0.0)) is not None
-
-
-def with_set_q(unit: Unit, q_mvar: float, *, limited: bool) -> Unit:
-    """A generator that held a voltage, at the Q which that took. Without limits it stays there."""
-    changes: dict[str, Any] = {"q_set_mvar": q_mvar}
-    if not limited and unit.s_mva is None:
-        changes["q_mvar"] = (q_mvar, q_mvar)
-    return dataclasses.replace(unit, **changes)

@@ -52,17 +52,13 @@ def check_tables_and_options(draft: Draft) -> None:
     """Refuses the kinds of element that pyflex has no model of."""
     source = draft.source
     for name, table in source.parts.items():
-        if (
-            name in _READ
-            or not isinstance(table, pd.DataFrame)
-            or str(name).startswith(("res_", "_"))
-            or not len(table)
-        ):
+        filled = isinstance(table, pd.DataFrame) and len(table)
+        if not filled or name in _READ or str(name).startswith(("res_", "_")):
             continue
         if name in _PASSIVE:
             draft.remark("Tables that a power flow does not use", name)
         elif "in_service" in table:
-            for element in source[name].values():
+            for element in source.rows(name):
                 if element.in_service:
                     raise element.fault(
                         f"pyflex has no model of a {name}. Replace it with loads or generators, "
@@ -112,14 +108,13 @@ def _within(value: float, low: float | None, high: float | None) -> bool:
 
 def note_ratings(draft: Draft) -> None:
     """Where the limit of a branch is not the one that the network states."""
-    for table in ("line", "trafo", "trafo3w", "impedance"):
-        for each in draft.source[table].values():
-            if not (rows := draft.branches_of(each)):
-                continue
-            if table == "impedance":
-                draft.remark("Impedances read with sn_mva as their limit, as in runopp", each.label)
-            elif not (rows[0]["rating_a"] or rows[0]["rating_mva"]):
-                draft.remark("Branches that were read without a limit", each.label)
-            elif each.get("max_loading_percent") is None:
-                subject = "Branches read with 100 % as their limit, for want of max_loading_percent"
-                draft.remark(subject, each.label)
+    for each in draft.source.rows("line", "trafo", "trafo3w", "impedance"):
+        if not (rows := draft.branches_of(each)):
+            continue
+        if each.table == "impedance":
+            draft.remark("Impedances read with sn_mva as their limit, as in runopp", each.label)
+        elif not (rows[0]["rating_a"] or rows[0]["rating_mva"]):
+            draft.remark("Branches that were read without a limit", each.label)
+        elif each.get("max_loading_percent") is None:
+            subject = "Branches read with 100 % as their limit, for want of max_loading_percent"
+            draft.remark(subject, each.label)

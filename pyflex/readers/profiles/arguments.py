@@ -42,15 +42,19 @@ def series_of(profiles: Profiles, net: Network) -> Series:
     return found | dict(profiles.given or {})
 
 
+def _table_of(target: Target) -> str:
+    name = _TABLES.get(target.kind, target.kind)
+    return name if target.quantity == "factor" else f"{name}_{target.quantity}"
+
+
 def arguments_of(series: Series, net: Network, sizes: Sizes) -> dict[str, Any]:
     tables: dict[str, Any] = defaultdict(dict)
     for target, values in series.items():
-        kind, element, quantity = target
-        if kind in LOADS:
+        if target.kind in LOADS:
             continue
-        if quantity == "mw" and 0.0 < abs(size := sizes.of(target).real) < math.inf:
-            quantity, values = "factor", values / size
-        tables[_TABLES.get(kind, kind) + f"_{quantity}" * (quantity != "factor")][element] = values
+        if target.quantity == "mw" and 0.0 < abs(size := sizes.of(target).real) < math.inf:
+            target, values = target._replace(quantity="factor"), values / size
+        tables[_table_of(target)][target.element] = values
     loads = {target: values for target, values in series.items() if target.kind in LOADS}
     return tables | (_Loads(loads, net, sizes).arguments() if loads else {})
 
@@ -127,9 +131,9 @@ class _Loads:
             q_factor = self._factor("mvar", *ends)
             summed += [bus for bus in self._buses if self._sizes.of(Target("bus", bus)).imag]
         tables: dict[str, Any] = defaultdict(dict)
-        for (kind, bus, quantity), values in self._series.items():
-            if kind == "bus":
-                tables["load" + f"_{quantity}" * (quantity != "factor")][bus] = values
+        for target, values in self._series.items():
+            if target.kind == "bus":
+                tables[_table_of(target)][target.element] = values
         for bus in summed:
             tables["load_mw"][bus], tables["load_mvar"][bus] = self._at(bus, general, q_factor)
         if factor is not None:

@@ -153,7 +153,7 @@ def _add_own(
             f"columns to read, and what they are, as in columns={{{text!r}: 'load'}}. A # before "
             "a heading leaves its column out."
         )
-    found.profiles.append(_profile(position, targets[0], measure, source, elements))
+    found.profiles.append(_checked(Profile(position, targets[0], measure), source, elements))
     if targets[0].kind == "feeder" and text in elements.exact and len(net.loads) > 1:
         source.warn("it is read as all loads, though one load has this name.", position=position)
 
@@ -187,34 +187,26 @@ def _add_mapped(
             raise NetworkError(f"{name!r} is no unit, generator, tap changer or load.{hint}")
         for target in targets:
             stated = measure or (target.kind != "position" and measure_in(source.heading(position)))
-            profile = _profile(position, target, stated or None, source, elements, base is None)
-            found.profiles.append(profile._replace(base=base, scale=float(scale)))
+            profile = Profile(position, target, stated or None, base, float(scale))
+            found.profiles.append(_checked(profile, source, elements))
 
 
 def _is_figure(value: Any) -> bool:
-    return (
-        isinstance(value, Real)
-        and not isinstance(value, bool)
-        and 0.0 < abs(float(value)) < math.inf
-    )
+    real = isinstance(value, Real) and not isinstance(value, bool)
+    return real and 0.0 < abs(float(value)) < math.inf
 
 
-def _profile(
-    position: int,
-    target: Target,
-    measure: Measure | None,
-    source: Source,
-    elements: Elements,
-    absolute: bool = True,
-) -> Profile:
-    quantity = measure.quantity if measure and absolute else "factor"
+def _checked(profile: Profile, source: Source, elements: Elements) -> Profile:
+    """With the quantity that its unit of measure implies. A base makes any column a factor."""
+    _, target, measure, base, _ = profile
+    quantity = measure.quantity if measure and base is None else "factor"
     if target.kind == "position" and measure:
         raise NetworkError("a position has no unit of measure.")
     if target.kind == "unit" and quantity == "mvar":
         raise NetworkError("a unit's Q is for the study to choose. Its profile gives the most P.")
     if target.kind == "load" and (bus := elements.bus_reading(target.element)) is not None:
         source.note(f"{target} is the load of that name, and not the load at bus {bus}.")
-    return Profile(position, target._replace(quantity=quantity), measure)
+    return profile._replace(target=target._replace(quantity=quantity))
 
 
 def _add_unnamed(found: Columns, unnamed: list[int], taken: set[int], source: Source) -> None:

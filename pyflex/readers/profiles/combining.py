@@ -10,10 +10,10 @@ import pandas as pd
 from pyflex._types import Floats
 from pyflex.errors import listing
 from pyflex.network import Network
+from pyflex.network.profile_input import HOUR
 from pyflex.readers.profiles.arguments import LOADS, Series, series_of
 from pyflex.readers.profiles.source import Source
 from pyflex.readers.profiles.values import Sizes
-from pyflex.readers.profiles.zones import HOUR
 
 _TINY = 1e-6  # of an hour
 

@@ -123,17 +123,14 @@ class Elements:
         """With `patterns`, a * stands for any part of a name."""
         if text not in self.exact and (percent := _PERCENT.fullmatch(text)):
             found, measure = self.find(percent[1], patterns=patterns)
-            if (measure and measure.quantity != "factor") or any(
-                each.kind == "position" for each in found
-            ):
+            positions = any(each.kind == "position" for each in found)
+            if positions or (measure and measure.quantity != "factor"):
                 raise NetworkError("only a factor can be given in percent.")
             return found, _measure("%")
-        measured = _MEASURED.fullmatch(text)
         # A name may itself end like a unit of measure.
         own = text in self.exact or (self._element(text) and "*" not in text)
-        stem, measure = (
-            (measured[1], _measure(measured[2])) if measured and not own else (text, None)
-        )
+        measured = None if own else _MEASURED.fullmatch(text)
+        stem, measure = (measured[1], _measure(measured[2])) if measured else (text, None)
         if patterns and "*" in stem and stem not in self.exact:
             pattern = re.sub(r"[\[?]", r"[\g<0>]", stem)
             names = [name for name in self.exact if fnmatch.fnmatchcase(name, pattern)]
@@ -146,9 +143,8 @@ class Elements:
         """The bus that a heading like ``load 3`` would name, if no load had that name."""
         if not (load := _LOAD.fullmatch(text)):
             return None
-        found = [
-            bus for part in load.groups() for each in self._buses.readings(part) for bus in each
-        ]
+        readings = (each for part in load.groups() for each in self._buses.readings(part))
+        found = (bus for each in readings for bus in each)
         return next((bus for bus in found if bus != self._bus_of.get(text)), None)
 
     def _element(self, text: str) -> Target | None:

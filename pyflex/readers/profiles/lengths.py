@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pyflex._types import Floats, Ints
+from pyflex.network.profile_input import HOUR
 from pyflex.readers.profiles.source import Source
-from pyflex.readers.profiles.zones import HOUR, NAME_ZONE, follows
+from pyflex.readers.profiles.zones import NAME_ZONE, follows
 from pyflex.readers.spreadsheets.layout import MAX_LINES
 
 ZERO = pd.Timedelta(0)
@@ -58,11 +59,8 @@ def with_lengths(source: Source, rows: pd.DataFrame, position: int, *, strict: b
                 f"{follows(rows, k + 1)} after {steps[k] / HOUR:g} h, where a period lasts "
                 f"{lengths[k] / HOUR:g} h."
             )
-            if (
-                starts.tz is None
-                and abs(steps[k] - lengths[k]) == HOUR
-                and starts[k].hour in (0, 22)
-            ):
+            hour_off = abs(steps[k] - lengths[k]) == HOUR
+            if starts.tz is None and hour_off and starts[k].hour in (0, 22):
                 cause += f" If the clocks change on this day, {NAME_ZONE}."
             cause += " If rows are missing, gaps='interpolate' fills them in." * fillable
             if strict or stated:

@@ -14,7 +14,8 @@ import pandas as pd
 from pyflex._types import Floats, Ints
 from pyflex.errors import ArgumentError, NetworkError
 from pyflex.network import Network, profile_input
-from pyflex.readers.files import Origin, as_path
+from pyflex.network.profile_input import HOUR
+from pyflex.readers.files import Origin
 from pyflex.readers.profiles import combining, rows, values
 from pyflex.readers.profiles.arguments import LOADS, arguments_of
 from pyflex.readers.profiles.columns import Columns, Profile, header, read_columns
@@ -25,7 +26,6 @@ from pyflex.readers.profiles.source import Options, Source
 from pyflex.readers.profiles.stamps import find_stamps
 from pyflex.readers.profiles.timeline import with_starts
 from pyflex.readers.profiles.years import USUAL_YEAR
-from pyflex.readers.profiles.zones import HOUR
 from pyflex.readers.spreadsheets import DecimalMark, Dialect, table_source
 from pyflex.readers.spreadsheets.numbers import Notation
 from pyflex.readers.spreadsheets.sources import read_rows
@@ -81,7 +81,7 @@ def read_profiles(
     if not isinstance(net, Network):
         raise ArgumentError(f"read_profiles needs the network that they are for, not {net!r:.60}.")
     options = Options(columns, where, stamps, year, gaps, add)
-    origin = table_source(as_path(path), SHEETS, sheet)
+    origin = table_source(path, SHEETS, sheet)
     return with_profiles_from(origin, net, Dialect(encoding, decimal, dayfirst, timezone), options)
 
 
@@ -107,8 +107,8 @@ def with_profiles_from(
         profiles = profile_input.read_profiles(net, arguments, periods.hours, periods.starts)
     except NetworkError as error:
         period = re.search(r"[Pp]eriod (\d+)", str(error))
-        row = int(places[int(period[1])]) if period and int(period[1]) < len(places) else -1
-        raise source.fault(str(error), row if row >= 0 else None) from None
+        row = places[int(period[1])] if period and int(period[1]) < len(places) else None
+        raise source.fault(str(error), row) from None
     loads = {target: own for target, own in periods.series.items() if target.kind in LOADS}
     return net._replace(
         profiles=profiles and dataclasses.replace(profiles, given=loads),

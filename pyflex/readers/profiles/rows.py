@@ -43,11 +43,8 @@ def drop_footer(source: Source) -> None:
     while count > 1 and is_footer(body[count - 1]):
         count -= 1
     first = body[0].cell(0)
-    if (
-        count < len(body)
-        and source.table.header.cells[1:]
-        and (is_stamp(first) or first[:1].isdecimal())
-    ):
+    timed = is_stamp(first) or first[:1].isdecimal()
+    if count < len(body) and timed and source.table.header.cells[1:]:
         source.note(f"the footer from line {body[count].line} on is passed over.")
         source.table = source.table._replace(body=body[:count])
 

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from pyflex.errors import ArgumentError, ReadError, listing, warn
 from pyflex.network.notes import WARNING
 from pyflex.network.profile_input import NOTE
-from pyflex.readers.files import Origin, Sheet, excerpt, fault
+from pyflex.readers.files import Sheet, excerpt, fault
 from pyflex.readers.spreadsheets.table import Table
+from pyflex.readers.spreadsheets.times import Blame
+
+_CHOICES = {"stamps": ("start", "end"), "gaps": ("interpolate",), "add": (True, False)}
 
 
 @dataclass(frozen=True)
@@ -28,14 +32,9 @@ class Options:
         for name in ("columns", "where"):
             given = getattr(self, name)
             if not (given is None or (isinstance(given, Mapping) and given)):
-                raise ArgumentError(
-                    f"{name} must map some headings of the file, not {given!r:.60}."
-                )
-        for name, allowed in (
-            ("stamps", ("start", "end")),
-            ("gaps", ("interpolate",)),
-            ("add", (True, False)),
-        ):
+                cause = f"must map some headings of the file, not {given!r:.60}."
+                raise ArgumentError(f"{name} {cause}")
+        for name, allowed in _CHOICES.items():
             if (given := getattr(self, name)) not in (None, *allowed):
                 choices = " or ".join(map(repr, allowed))
                 raise ArgumentError(f"{name} must be {choices}, not {given!r:.60}.")
@@ -57,20 +56,18 @@ class Source:
     def heading(self, position: int) -> str:
         return self.table.header.cell(position)
 
-    def fault(
-        self,
-        cause: str,
-        row: int | None = None,
-        position: int | None = None,
-        at: Origin | None = None,
-    ) -> ReadError:
-        """A fault in a column, but in no row, is in its heading."""
-        if position is None:
-            line, column = None, None
-        else:
-            line, column = self.table.header.line, self.heading(position) or None
-        line = line if row is None else self.table.body[row].line
-        return fault(at or self.table.origin, cause, line, column)
+    def fault(self, cause: str, row: int | None = None, position: int | None = None) -> ReadError:
+        return fault(self.table.origin, cause, *self._place(row, position))
+
+    def blame(self, position: int) -> Blame:
+        return lambda row, cause: self.fault(cause, row, position)
+
+    def _place(self, row: int | None, position: int | None) -> tuple[int | None, str | None]:
+        """A fault in a column, but in no row, is in its heading. Row -1 fills a gap, so is none."""
+        column = None if position is None else self.heading(position) or None
+        if row is not None and row >= 0:
+            return self.table.body[row].line, column
+        return None if position is None else self.table.header.line, column
 
     def note(self, text: str) -> None:
         self._notes.append(text)
@@ -85,16 +82,13 @@ class Source:
     def told(self) -> list[str]:
         """Raises the warnings, now that the file is read, and gives the notes for its network."""
         origin = self.table.origin
-        short = (
-            origin._replace(path=type(origin.path)(origin.path.name))
-            if isinstance(origin, Sheet)
-            else type(origin)(origin.name)
-        )
+        file = Path((origin.path if isinstance(origin, Sheet) else origin).name)
+        short = Sheet(file, origin.name) if isinstance(origin, Sheet) else file
         notes = [f"{NOTE} from {fault(short, text)}" for text in self._notes]
         for cause, row, positions in self._warnings.values():
             first, *others = dict.fromkeys(positions) or [None]
             if others:
                 cause += f" Likewise: {listing(excerpt(self.heading(k or 0)) for k in others)}."
             warn(str(self.fault(cause, row, first)))
-            notes.append(f"{WARNING}{NOTE} from {self.fault(cause, row, first, short)}")
+            notes.append(f"{WARNING}{NOTE} from {fault(short, cause, *self._place(row, first))}")
         return notes

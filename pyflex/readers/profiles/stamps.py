@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from pyflex._types import Ints
+from pyflex.network.profile_input import HOUR
 from pyflex.readers.files import excerpt
 from pyflex.readers.profiles.source import Source
 from pyflex.readers.spreadsheets.dates import MONTHS, as_intervals, from_serial, split_interval
 from pyflex.readers.spreadsheets.times import DAY, NO_DATE, read_stamps
 
 _COUNTERS = ("settlement period", "period", "hour ending", "hour")
-_MONTH_NAMES = {number: name for name, number in MONTHS.items()}
 _WHOLE = re.compile(r"(\d{1,9})(?:[.,]0*)?", re.ASCII)
 
 
@@ -79,18 +79,13 @@ def find_stamps(source: Source, roles: dict[str, int], dayfirst: bool | None) ->
             numbers = None
     if not ends:
         starts, ends = map(list, zip(*map(split_interval, as_intervals(starts)), strict=True))
-    rows = read_stamps(
-        starts,
-        ends,
-        dayfirst,
-        lambda row, cause: source.fault(cause, row, position),
-        DAY if numbers is None else 2 * DAY,
-    )
+    within = DAY if numbers is None else 2 * DAY
+    rows = read_stamps(starts, ends, dayfirst, source.blame(position), within)
     if numbers is None:
         return Stamps(rows, position, ending, all(ends), "minute" in roles)
     numbers = numbers - min(numbers.min(), 1)
-    step = DAY / 24 if counter in ("hour", "hour ending") else _step(source, roles, rows, numbers)
-    if (late := numbers > (DAY + DAY / 24) / step - 1).any():
+    step = HOUR if counter in ("hour", "hour ending") else _step(source, roles, rows, numbers)
+    if (late := numbers > (DAY + HOUR) / step - 1).any():
         raise source.fault("a day has no such period.", int(late.argmax()), position)
     texts = [f"{day}, {text}" for day, text in zip(days, source.cells(position), strict=True)]
     rows = rows.assign(clock=step * numbers, length=step, text=texts)
@@ -125,16 +120,16 @@ def _days(source: Source, roles: dict[str, int]) -> list[str]:
     days = _texts(source, roles, "date")
     if not ("month" in roles and days and _WHOLE.fullmatch(days[0]) and len(days[0]) <= 4):
         return days
-    months = [
-        _MONTH_NAMES.get(int(whole[1]), text) if (whole := _WHOLE.fullmatch(text)) else text
-        for text in source.cells(roles["month"])
-    ]
+    months = map(_month, source.cells(roles["month"]))
     numbers = _whole_numbers(source, roles["date"])
     years = _whole_numbers(source, roles["year"]) if "year" in roles else [""] * len(days)
-    return [
-        f"{day} {calendar.month_abbr[MONTHS[m]] if m in MONTHS else m} {year}".strip()
-        for day, m, year in zip(numbers, months, years, strict=True)
-    ]
+    return [f"{d} {m} {y}".strip() for d, m, y in zip(numbers, months, years, strict=True)]
+
+
+def _month(text: str) -> str:
+    """By its name, so that it cannot be taken for the day."""
+    number = int(whole[1]) if (whole := _WHOLE.fullmatch(text)) else MONTHS.get(text, 0)
+    return calendar.month_abbr[number] if 1 <= number <= 12 else text
 
 
 def _hours_end(source: Source, roles: dict[str, int], hours: Ints, said: bool | None) -> bool:
@@ -184,9 +179,7 @@ def _require_counting(source: Source, roles: dict[str, int], counter: str | None
         return
     position = roles[counter or "row"]
     if (odd := np.flatnonzero(np.diff(_whole_numbers(source, position)) != 1)).size:
-        cause = "the periods must be numbered one by one, in order."
+        row = int(odd[0]) + 1
         if counter:
-            raise source.fault(cause, int(odd[0]) + 1, position)
-        source.warn(
-            "the rows' numbers do not count up by one. Rows may be missing.", int(odd[0]) + 1
-        )
+            raise source.fault("the periods must be numbered one by one, in order.", row, position)
+        source.warn("the rows' numbers do not count up by one. Rows may be missing.", row)

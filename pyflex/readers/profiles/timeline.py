@@ -8,13 +8,13 @@ import zoneinfo
 import numpy as np
 import pandas as pd
 
-from pyflex.errors import ReadError
+from pyflex.network.profile_input import HOUR
 from pyflex.readers.files import excerpt
 from pyflex.readers.profiles import years, zones
 from pyflex.readers.profiles.lengths import ZERO, usual_step
 from pyflex.readers.profiles.source import Source
 from pyflex.readers.profiles.stamps import Stamps
-from pyflex.readers.profiles.zones import HOUR, NAME_ZONE, follows
+from pyflex.readers.profiles.zones import NAME_ZONE, follows
 from pyflex.readers.spreadsheets.dates import is_compact
 from pyflex.readers.spreadsheets.times import DAY, NO_DATE
 
@@ -47,9 +47,7 @@ def with_starts(source: Source, stamps: Stamps, timezone: str | None, year: int)
 class _Starts:
     def __init__(self, source: Source, stamps: Stamps) -> None:
         self._source, self._stamps = source, stamps
-
-    def _blame(self, row: int, cause: str) -> ReadError:
-        return self._source.fault(cause, row, self._stamps.position)
+        self._blame = source.blame(stamps.position)
 
     def in_order(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Local times are only turned round, since their order tells a repeated hour's passes."""

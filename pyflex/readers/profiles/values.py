@@ -19,7 +19,8 @@ from pyflex.readers.spreadsheets.table import NOT_GIVEN
 
 MISSING = NOT_GIVEN | {"n/e", "nan", "null", "#n/a"}
 
-# The largest factors that pass without a unit of measure. A unit's is on its rating.
+# The largest factors that pass without a unit of measure. A unit's is on its rating. Lower ones
+# question more true factors, and higher ones let more powers pass for factors.
 _USUAL_FACTOR, _UNIT_FACTOR = 2.0, 1.2
 _SMALL = 0.01  # of an element's size, or of a column's peak
 
@@ -28,11 +29,12 @@ def numbers(source: Source, profile: Profile, notation: Notation) -> Floats:
     """For each row of the table, in MW, MWh and so on. A missing value is NaN."""
     position, target, measure, base, _ = profile
     exponent = measure.exponent if measure and base is None else 0
-    factor = target.quantity == "factor" and target.kind != "position"
-    read, values = notation.share if factor else notation.number, []
+    percent = -2 if target.quantity == "factor" and target.kind != "position" else None
+    values = []
     for row, text in enumerate(source.cells(position)):
         try:
-            values.append(math.nan if text.lower() in MISSING else read(text, exponent))
+            missing = text.lower() in MISSING
+            values.append(math.nan if missing else notation.number(text, exponent, percent))
         except ValueError as error:
             raise source.fault(str(error), row, position) from None
         if math.isinf(values[-1]):
@@ -96,11 +98,8 @@ class Sizes:
     def of(self, target: Target) -> complex:
         return complex(self._powers[target.kind][target.element])
 
-    def consumes(self, target: Target) -> bool:
-        return (
-            target.kind == "unit"
-            and self._units[target.element].p_mw[1] <= 0.0 < self.of(target).real
-        )
+    def consumes(self, unit: Target) -> bool:
+        return self._units[unit.element].p_mw[1] <= 0.0 < self.of(unit).real
 
 
 def as_profile(
@@ -118,7 +117,9 @@ def as_profile(
     if target.kind == "unit":
         values = _available(source, profile, values, rows, sizes)
     k = int(np.abs(values).argmax())
-    peak, size, name = abs(values[k]), sizes.of(target), _spelt(target)
+    peak, size = abs(values[k]), sizes.of(target)
+    spellings = {"feeder": "load", "bus": f"load index {target.element}"}
+    name = spellings.get(target.kind, target.element)
     heading = source.heading(position)
     as_power = f"say so, as in columns={{{heading!r}: '{name} (kW)'}}"
     as_shape = f"columns={{{heading!r}: {{'to': {name!r}, 'base': 'peak'}}}}"
@@ -127,7 +128,7 @@ def as_profile(
         as_shape += ", and list the other profiles there too"
 
     def doubt(kind: str, cause: str, at: int = k) -> None:
-        source.warn(cause, int(rows[at]) if rows[at] >= 0 else None, position, kind)
+        source.warn(cause, rows[at], position, kind)
 
     if target.quantity == "factor":
         usual = _UNIT_FACTOR if target.kind == "unit" else _USUAL_FACTOR
@@ -161,12 +162,6 @@ def as_profile(
     return values
 
 
-def _spelt(target: Target) -> str:
-    return {"feeder": "load", "bus": f"load index {target.element}"}.get(
-        target.kind, target.element
-    )
-
-
 def _available(
     source: Source, profile: Profile, values: Floats, rows: Ints, sizes: Sizes
 ) -> Floats:
@@ -179,9 +174,7 @@ def _available(
     full = size if profile.target.quantity == "mw" and math.isfinite(size) else 0.0
     if -values[k] > _SMALL * max(values.max(), full):
         cause = f"a unit's profile must not be negative, as {values[k]:g} is."
-        raise source.fault(cause, int(rows[k]) if rows[k] >= 0 else None, profile.position)
-    heading = excerpt(source.heading(profile.position))
-    source.note(
-        f"the small negative values of {heading}, such as a plant's own use, count as zero."
-    )
+        raise source.fault(cause, rows[k], profile.position)
+    name = excerpt(source.heading(profile.position))
+    source.note(f"the small negative values of {name}, such as a plant's own use, count as zero.")
     return values.clip(0.0)

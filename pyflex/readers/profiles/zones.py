@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from pyflex.errors import ReadError, suggestion
+from pyflex.network.profile_input import HOUR
 from pyflex.readers.files import excerpt
 from pyflex.readers.profiles.source import Source
 from pyflex.readers.spreadsheets.dates import is_compact
 from pyflex.readers.spreadsheets.times import Blame
 
-HOUR = pd.Timedelta(hours=1)
 NAME_ZONE = "name the time zone, as in timezone='Europe/Berlin'"
 
 _FIXED = re.compile(r"UTC ?([-+])(1[0-4]|0?\d)(?::([0-5]\d))?")

@@ -2,48 +2,27 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import itertools
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+
+def _numbered(spellings: str, first: int) -> dict[str, int]:
+    """The words between two commas share a number."""
+    return {word: k for k, own in enumerate(spellings.split(","), first) for word in own.split()}
+
+
 NO_YEAR = 1696  # stands in where a date has none: a leap year that no file may name
-MONTHS = {
-    name: number
-    for number, names in enumerate(
-        (
-            "jan january januar jän",
-            "feb february februar",
-            "mar march mär märz mrz",
-            "apr april",
-            "may mai",
-            "jun june juni",
-            "jul july juli",
-            "aug august",
-            "sep sept september",
-            "oct october okt oktober",
-            "nov november",
-            "dec december dez dezember",
-        ),
-        1,
-    )
-    for name in names.split()
-}
-_ZONE_HOURS = {
-    "z": 0,
-    "utc": 0,
-    "gmt": 0,
-    "cet": 1,
-    "mez": 1,
-    "cest": 2,
-    "mesz": 2,
-    "eet": 2,
-    "eest": 3,
-    "wet": 0,
-    "west": 1,
-    "bst": 1,
-}
+MONTHS = _numbered(
+    "jan january januar jän, feb february februar, mar march mär märz mrz, apr april, may mai, "
+    "jun june juni, jul july juli, aug august, sep sept september, oct october okt oktober, "
+    "nov november, dec december dez dezember",
+    first=1,
+)
+_ZONE_HOURS = _numbered("z utc gmt wet, cet mez west bst, cest mesz eet, eest", first=0)
 _CLOCK = re.compile(
     r"(?<![\d:])(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,]\d+)?)?\s*(?P<half>[ap]\.?m\.?)?"
     r"\s*\(?(?P<zone>[a-z]{1,4})?\)?\s*(?:(?P<sign>[-+])(?P<oh>\d\d?):?(?P<om>\d\d)?)?$",
@@ -105,18 +84,11 @@ def from_serial(text: str, *, clock: bool = False) -> str:
 
 
 def is_stamp(text: str) -> bool:
-    try:
-        day, clock, _ = split_stamp(split_interval(text)[0])
-        return clock is not None if not day else any(_is_day(day, each) for each in (True, False))
-    except ValueError:
-        return False
-
-
-def _is_day(text: str, dayfirst: bool) -> bool:
-    try:
-        return bool(read_day(text, dayfirst))
-    except ValueError:
-        return False
+    for dayfirst in (True, False):
+        with contextlib.suppress(ValueError):
+            day, clock, _ = split_stamp(split_interval(text)[0])
+            return bool(read_day(day, dayfirst)) if day else clock is not None
+    return False
 
 
 def split_stamp(text: str) -> Stamp:
@@ -158,13 +130,13 @@ def read_day(text: str, dayfirst: bool) -> datetime.date:
         if month not in MONTHS or len(day) > 2:
             raise ValueError
         return datetime.date(NO_YEAR, MONTHS[month], int(day))
-    first, second, third = words
+    first, second, _ = words
     if len(first) == 4 and first.isdecimal():
         year, month, day = words
     elif first in MONTHS or not (dayfirst or second in MONTHS or "." in text):
-        month, day, year = first, second, third
+        month, day, year = words
     else:
-        day, month, year = first, second, third
+        day, month, year = words
     if len(year) not in (2, 4) or len(month) > 9 or len(day) > 2:
         raise ValueError
     number = int(year) + (len(year) == 2) * (2000 if int(year) < 70 else 1900)

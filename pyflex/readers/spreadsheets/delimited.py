@@ -10,14 +10,7 @@ from pathlib import Path
 
 from pyflex.readers.decoding import read_text
 from pyflex.readers.files import excerpt, fault
-from pyflex.readers.spreadsheets.layout import (
-    HEADER_WITHIN,
-    MAX_COLUMNS,
-    MAX_LINES,
-    Header,
-    is_comment,
-    refuse_data_above,
-)
+from pyflex.readers.spreadsheets.layout import MAX_COLUMNS, MAX_LINES, Header, is_comment
 from pyflex.readers.spreadsheets.table import Row, Table
 
 MAX_TABLE_BYTES = 100_000_000
@@ -35,7 +28,7 @@ def read_delimited(path: Path, header: Header, encoding: str | None) -> Table:
     lines = ["\n" if is_comment(line.lstrip()) else line for line in written]
     first, separator = _find_header(path, lines, header)
     title = [Row(k, _split(line, separator)) for k, line in enumerate(written[: first - 1], 1)]
-    refuse_data_above(path, title, header)
+    header.refuse_data_above(path, title)
     head, *body = _rows(path, lines, first, separator)
     return Table(path, head, body, "." if separator == "," else None, title)
 
@@ -47,7 +40,7 @@ def _split(line: str, separator: str) -> list[str]:
 def _find_header(path: Path, lines: list[str], header: Header) -> tuple[int, str]:
     """The first line that names the most columns, and the separator with which it does."""
     best, found = (header.least - 1, MAX_COLUMNS), None
-    for number, line in enumerate(lines[:HEADER_WITHIN], 1):
+    for number, line in enumerate(lines[: header.within], 1):
         for separator in _SEPARATORS:
             cells = _split(line, separator)
             score = header.count(cells), len(cells)
@@ -55,10 +48,8 @@ def _find_header(path: Path, lines: list[str], header: Header) -> tuple[int, str
                 # A lone column may have decimal commas.
                 best, found = score, (number, separator if cells[1:] else ";")
     if found is None:
-        cause = (
-            f"there is no header that names {header.wanted}, between commas, semicolons or tabs."
-        )
-        raise fault(path, cause)
+        between = "between commas, semicolons or tabs"
+        raise fault(path, f"there is no header that names {header.wanted}, {between}.")
     return found
 
 

@@ -12,7 +12,6 @@ from pyflex.readers.spreadsheets.table import Row
 
 MAX_LINES = 1_100_000  # a spreadsheet may save all of its empty rows
 MAX_COLUMNS = 20_000
-HEADER_WITHIN = 100  # lines
 
 _COMMENT = re.compile(r"#(?:[\s#]|$)")
 
@@ -28,15 +27,15 @@ class Header(NamedTuple):
     wanted: str  # in words
     least: int = 2
     is_data: Callable[[Row], bool] = _has_numbers  # as opposed to a title
+    within: int = 100  # lines: more allow a longer title, but each is tried with every separator
+
+    def refuse_data_above(self, origin: Origin, title: Iterable[Row]) -> None:
+        """Sorting a sheet can move rows above its header, where they would pass for a title."""
+        for row in title:
+            if not is_comment(row.cell(0)) and self.is_data(row):
+                cause = "this row has numbers but is above the header. A comment begins with '# '."
+                raise fault(origin, cause, row.line)
 
 
 def is_comment(text: str) -> bool:
     return bool(_COMMENT.match(text))
-
-
-def refuse_data_above(origin: Origin, title: Iterable[Row], header: Header) -> None:
-    """Sorting a sheet can move rows above its header, where they would pass for a title."""
-    for row in title:
-        if not is_comment(row.cell(0)) and header.is_data(row):
-            cause = "this row has numbers but is above the header. A comment begins with '# '."
-            raise fault(origin, cause, row.line)

@@ -23,8 +23,6 @@ _NUMBER = {
     )
     for mark, other in _OTHER.items()
 }
-
-
 # Most cells are like this, and "1.500" is not.
 _SIMPLE = re.compile(r"-?(?:\d{1,15}|0\.\d+|\d{1,15}\.(?:\d\d?|\d{4,}))", re.ASCII)
 
@@ -41,10 +39,6 @@ def _readings(text: str) -> dict[str, re.Match[str]]:
 
 def is_number(text: str) -> bool:
     return bool(_readings(text))
-
-
-def without_percent(text: str) -> str:
-    return type(text)(text[:-1].rstrip())
 
 
 class Notation:
@@ -72,8 +66,13 @@ class Notation:
         if usual and not self._marks:
             self._marks.add(usual)
 
-    def number(self, text: str, exponent: int = 0) -> float:
-        """`text` times a power of ten, rounded once. Raises ValueError with the cause."""
+    def number(self, text: str, exponent: int = 0, percent: int | None = None) -> float:
+        """`text` times a power of ten, rounded once. Raises ValueError with the cause.
+
+        In a column of shares, a cell such as "80 %" has the power `percent`, whatever the heading.
+        """
+        if text.endswith("%") and percent is not None:
+            text, exponent = type(text)(text[:-1].rstrip()), percent
         if text.endswith("%"):
             raise ValueError(f"{excerpt(text)} is a percentage, but this column holds no shares.")
         if isinstance(text, Typed) or (self._stated != "," and _SIMPLE.fullmatch(text)):
@@ -83,12 +82,6 @@ class Notation:
         match = self._reading(text)
         digits = re.sub(r"\D", "", match["whole"]) + "." + (match["fraction"] or "0")
         return float(f"{match['sign']}{digits}e{int(match['exponent'] or 0) + exponent}")
-
-    def share(self, text: str, exponent: int = 0) -> float:
-        """Like `number`, where "80 %" is 0.8 whatever the `exponent`."""
-        if not text.endswith("%"):
-            return self.number(text, exponent)
-        return self.number(without_percent(text), -2)
 
     def _reading(self, text: str) -> re.Match[str]:
         readings = _readings(text)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pyflex.errors import ReadError, listing, suggestion
-from pyflex.readers.files import Origin, Sheet, excerpt, fault
+from pyflex.readers.files import Origin, Sheet, as_path, excerpt, fault
 from pyflex.readers.spreadsheets import workbook
 from pyflex.readers.spreadsheets.delimited import read_delimited
 from pyflex.readers.spreadsheets.headings import Column, Headings, squashed
@@ -15,7 +15,7 @@ from pyflex.readers.spreadsheets.layout import Header
 from pyflex.readers.spreadsheets.numbers import DecimalMark
 from pyflex.readers.spreadsheets.table import Record, Table, records
 
-_TEXT_SUFFIXES = (".csv", ".tsv")
+_SUFFIXES = (".csv", ".tsv", *workbook.SUFFIXES)
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,7 @@ def tables_in(path: Path) -> dict[str, Origin]:
             files = sorted(each for each in path.iterdir() if not each.name.startswith((".", "~$")))
         except OSError as error:
             raise fault(path, f"the folder cannot be opened ({error.strerror}).") from None
-        origins = [
-            (each.stem, each)
-            for each in files
-            if each.suffix.lower() in (*_TEXT_SUFFIXES, *workbook.SUFFIXES)
-        ]
+        origins = [(each.stem, each) for each in files if each.suffix.lower() in _SUFFIXES]
     else:
         origins = [(name, Sheet(path, name)) for name in workbook.sheet_names(path)]
     found: dict[str, Origin] = {}
@@ -62,17 +58,15 @@ def tables_in(path: Path) -> dict[str, Origin]:
     return found
 
 
-def table_source(path: Path, usual: Sequence[str], sheet: str | None = None) -> Origin:
+def table_source(file: object, usual: Sequence[str], sheet: str | None = None) -> Origin:
     """The file itself, or in a workbook the named sheet, a `usual` one, or the only one."""
-    if not is_workbook(path):
+    if not is_workbook(path := as_path(file)):
         if sheet is not None:
             raise fault(path, "only a workbook has sheets.")
         return path
     names = workbook.sheet_names(path)
     wanted = set(map(squashed, usual if sheet is None else [str(sheet)]))
-    found = [name for name in names if name == sheet] or [
-        name for name in names if squashed(name) in wanted
-    ]
+    found = [sheet] if sheet in names else [name for name in names if squashed(name) in wanted]
     if len(found) == 1 or (sheet is None and len(names) == 1):
         return Sheet(path, (found or names)[0])
     hint = suggestion(sheet or usual[0], names)
@@ -99,8 +93,6 @@ def read_table(
 ) -> list[Record]:
     """The records of a table that has at least the required `columns`."""
     headings = Headings(columns)
-    header = Header(
-        headings.count, listing(column.name for column in columns if column.required), least
-    )
-    table = read_rows(origin, header, dialect)
+    wanted = listing(column.name for column in columns if column.required)
+    table = read_rows(origin, Header(headings.count, wanted, least), dialect)
     return [] if may_be_empty and not table.body else records(table, headings, dialect.decimal)

@@ -14,19 +14,15 @@ from pyflex.network.values import BusName, WrittenNumber
 from pyflex.readers.decoding import legible
 from pyflex.readers.files import Origin, excerpt, fault
 from pyflex.readers.spreadsheets.headings import Heading, Headings, squashed
-from pyflex.readers.spreadsheets.numbers import DecimalMark, Notation, is_number, without_percent
+from pyflex.readers.spreadsheets.numbers import DecimalMark, Notation, is_number
 
 SILENCED = "A # before a heading silences this."
 
 _REMARKS = {"comment", "comments", "description", "note", "notes", "remark", "remarks"}
 _TOTALS = {"total", "totals", "grandtotal", "sum", "summe"}
 _WHOLE_NUMBER = re.compile(r"(0|[1-9][0-9]{0,17})(?:[.,]00?)?")
-_FLAGS = dict.fromkeys(
-    ["true", "yes", "y", "1", "1.0", "1,0", "x", "on", "closed", "wahr", "ja", "vrai"], True
-)
-_FLAGS |= dict.fromkeys(
-    ["false", "no", "n", "0", "0.0", "0,0", "off", "open", "falsch", "nein", "faux"], False
-)
+_TRUE = {"true", "yes", "y", "1", "1.0", "1,0", "x", "on", "closed", "wahr", "ja", "vrai"}
+_FALSE = {"false", "no", "n", "0", "0.0", "0,0", "off", "open", "falsch", "nein", "faux"}
 NOT_GIVEN = {"", "-", "–", "—", "na", "n/a"}
 
 
@@ -74,9 +70,9 @@ class Record:
     def flag(self, column: str, default: bool) -> bool:
         if column not in self.texts:
             return default
-        if (word := self.texts[column].casefold()) not in _FLAGS:
+        if (word := self.texts[column].casefold()) not in _TRUE | _FALSE:
             raise self.fault(f"{excerpt(self.texts[column])} is neither true nor false.", column)
-        return _FLAGS[word]
+        return word in _TRUE
 
 
 def is_remark(heading: str) -> bool:
@@ -188,9 +184,7 @@ def _fill(record: Record, text: str, place: _Place, notation: Notation) -> None:
             record.texts[column.name] = unguarded(text)
     elif column.required or text.lower() not in NOT_GIVEN:
         try:
-            # A cell's own sign holds whether or not the heading has one too.
-            if text.endswith("%") and "percent" in column.measures:
-                text, exponent = without_percent(text), column.measures["percent"]
-            record.numbers[column.name] = notation.number(text, exponent)
+            percent = column.measures.get("percent")
+            record.numbers[column.name] = notation.number(text, exponent, percent)
         except ValueError as error:
             raise record.fault(str(error), column.name) from None

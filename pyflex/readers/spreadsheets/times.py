@@ -23,7 +23,7 @@ def read_stamps(
     ends: Sequence[str],
     dayfirst: bool | None,
     blame: Blame,
-    within: pd.Timedelta = DAY,
+    within: pd.Timedelta,
 ) -> pd.DataFrame:
     """For each row its `text`, `day` and `clock`, any `offset` from UTC and `length` to its end.
 
@@ -35,15 +35,12 @@ def read_stamps(
             raise blame(row, f"{excerpt(text)} lacks a date or a time that other rows have.")
     last = [_stamp(text, row, blame) if text else first[row] for row, text in enumerate(ends)]
     # An end that has no date of its own has its start's, and lends it its zone.
-    pairs = [
-        (start, end)
-        if end.day and start.day
-        else (
-            start._replace(offset=end.offset if start.offset is None else start.offset),
-            end._replace(day=start.day),
-        )
-        for start, end in zip(first, last, strict=True)
-    ]
+    pairs = []
+    for start, end in zip(first, last, strict=True):
+        if not (end.day and start.day):
+            start = start._replace(offset=end.offset if start.offset is None else start.offset)
+            end = end._replace(day=start.day)
+        pairs.append((start, end))
     both = [stamp for pair in pairs for stamp in pair]
     clocks = pd.TimedeltaIndex([stamp.clock or datetime.timedelta() for stamp in both])
     if first[0].day:
@@ -115,6 +112,5 @@ def _days(
         return smooth[0]
     k = int(np.argmax(readings[0] != readings[1]))
     both = " or ".join(f"{days[k].day} {days[k].month_name()}" for days in readings)
-    raise blame(
-        k, f"{excerpt(cells[k])} could be {both}. Say which with dayfirst=True or dayfirst=False."
-    )
+    hint = "Say which with dayfirst=True or dayfirst=False."
+    raise blame(k, f"{excerpt(cells[k])} could be {both}. {hint}")

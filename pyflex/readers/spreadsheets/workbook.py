@@ -14,14 +14,7 @@ from typing import Any
 
 from pyflex.errors import arose_in
 from pyflex.readers.files import Origin, Sheet, fault, read_bytes
-from pyflex.readers.spreadsheets.layout import (
-    HEADER_WITHIN,
-    MAX_COLUMNS,
-    MAX_LINES,
-    Header,
-    is_comment,
-    refuse_data_above,
-)
+from pyflex.readers.spreadsheets.layout import MAX_COLUMNS, MAX_LINES, Header, is_comment
 from pyflex.readers.spreadsheets.numbers import Typed
 from pyflex.readers.spreadsheets.table import Row, Table
 
@@ -37,14 +30,11 @@ def _opened(origin: Origin, *, values: bool) -> Iterator[Any]:
     path = origin.path if isinstance(origin, Sheet) else origin
     data = read_bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise fault(
-            path, "this workbook is in the old format, or has a password. Save it as .xlsx."
-        )
+        cause = "this workbook is in the old format, or has a password. Save it as .xlsx."
+        raise fault(path, cause)
     try:
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            > MAX_UNPACKED
-        ):
+        parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
+        if sum(part.file_size for part in parts) > MAX_UNPACKED:
             raise fault(path, f"it unpacks to more than the limit of {MAX_UNPACKED / 1e6:g} MB.")
         # openpyxl warns of styles and extensions that it drops, none of which holds a value.
         with warnings.catch_warnings(action="ignore"):
@@ -55,9 +45,8 @@ def _opened(origin: Origin, *, values: bool) -> Iterator[Any]:
     except Exception as error:
         if not arose_in(error, "openpyxl", "zipfile"):
             raise
-        raise fault(
-            origin, f"this is not a workbook, or it is damaged ({str(error)[:200]})."
-        ) from None
+        cause = f"this is not a workbook, or it is damaged ({str(error)[:200]})."
+        raise fault(origin, cause) from None
 
 
 def sheet_names(path: Path) -> list[str]:
@@ -68,12 +57,12 @@ def sheet_names(path: Path) -> list[str]:
 def read_sheet(sheet: Sheet, header: Header) -> Table:
     filled = [row for row in sheet_rows(sheet) if any(row.cells)]
     rows = [row for row in filled if not is_comment(row.cell(0))]
-    counts = [header.count(row.cells) for row in rows if row.line <= HEADER_WITHIN]
+    counts = [header.count(row.cells) for row in rows if row.line <= header.within]
     if max(counts, default=0) < header.least:
         raise fault(sheet, f"there is no header that names {header.wanted}.")
     first = counts.index(max(counts))
-    title = [row for row in filled[:HEADER_WITHIN] if row.line < rows[first].line]
-    refuse_data_above(sheet, title, header)
+    title = [row for row in filled[: header.within] if row.line < rows[first].line]
+    header.refuse_data_above(sheet, title)
     return Table(sheet, rows[first], rows[first + 1 :], None, title)
 
 
@@ -83,10 +72,8 @@ def _cells(book: Any, sheet: Sheet) -> Iterator[tuple[int, Any]]:
     for line, cells in enumerate(page.iter_rows(), 1):
         count += len(cells)
         if line > MAX_LINES or len(cells) > MAX_COLUMNS or count > MAX_CELLS:
-            raise fault(
-                sheet,
-                f"the sheet has more than the limit of {MAX_CELLS:,} cells, or too many rows.",
-            )
+            cause = f"the sheet has more than the limit of {MAX_CELLS:,} cells, or too many rows."
+            raise fault(sheet, cause)
         yield line, cells
 
 
@@ -99,9 +86,9 @@ def sheet_rows(sheet: Sheet) -> list[Row]:
     if blank:
         with _opened(sheet, values=False) as book:
             for line, cells in _cells(book, sheet):
-                for cell in (
-                    each for each in cells if each.data_type == "f" and each.coordinate in blank
-                ):
+                for cell in cells:
+                    if cell.data_type != "f" or cell.coordinate not in blank:
+                        continue
                     cause = (
                         f"the formula in {cell.coordinate} has no saved value. Open and save the "
                         "workbook in a spreadsheet program."
@@ -126,13 +113,11 @@ def _text(cell: Any) -> str:
     if isinstance(value, datetime.timedelta):
         minutes = round(value.total_seconds() / 60.0)
         return f"{minutes // 60}:{minutes % 60:02}"
-    if isinstance(value, datetime.datetime | datetime.time):
-        # Filling a column down leaves times a few milliseconds off.
-        day = (
-            value
-            if isinstance(value, datetime.datetime)
-            else datetime.datetime.combine(datetime.date.min, value)
-        )
-        rounded = (day + datetime.timedelta(seconds=0.5)).replace(microsecond=0)
-        return str(rounded if day is value else rounded.time())
-    return str(value).strip()
+    if isinstance(value, datetime.time):
+        return str(_to_the_second(datetime.datetime.combine(datetime.date.min, value)).time())
+    return str(_to_the_second(value) if isinstance(value, datetime.datetime) else value).strip()
+
+
+def _to_the_second(moment: datetime.datetime) -> datetime.datetime:
+    """Filling a column down leaves times a few milliseconds off."""
+    return (moment + datetime.timedelta(seconds=0.5)).replace(microsecond=0)

@@ -12,15 +12,6 @@ from pyflex.network.values import BusName
 from pyflex.readers.spreadsheets import Record
 from pyflex.readers.transformer import Plate, branch_columns, leakage, magnetising
 
-_AS_GIVEN = (
-    "ratio",
-    "shift_deg",
-    "rating_a",
-    "rating_mva",
-    "to_rating_factor",
-    "angle_min_deg",
-    "angle_max_deg",
-)
 _SYSTEMS = ("pu", "ohm", "ohm_per_km")
 _ENDS = ("from_bus", "to_bus", "hv_bus", "lv_bus")
 
@@ -32,14 +23,12 @@ class Buses:
         self._rows = rows
         self._finder = BusFinder({bus: row["name"] for bus, row in rows.items()}, "the bus table")
         ends = {str(each.bus(side)) for each in branches for side in _ENDS if side in each.texts}
-        readings = [self._finder.readings(text) for text in ends]
+        readings = {text: self._finder.readings(text) for text in ends}
         # Branches reach every bus, so they show which reading is meant if only one fits them all.
-        fitting = [k for k in (0, 1) if all(len(each[k]) == 1 for each in readings)]
-        self._ends = (
-            {text: each[fitting[0]][0] for text, each in zip(ends, readings, strict=True)}
-            if len(fitting) == 1
-            else {}
-        )
+        fitting = [k for k in (0, 1) if all(len(each[k]) == 1 for each in readings.values())]
+        self._ends: dict[str, BusName] = {}
+        if len(fitting) == 1:
+            self._ends = {text: each[fitting[0]][0] for text, each in readings.items()}
 
     def find(self, record: Record, column: str = "bus") -> BusName:
         if column in _ENDS and self._ends:
@@ -51,9 +40,8 @@ class Buses:
 
     def kv(self, bus: BusName, record: Record) -> float:
         if not 0.0 < (base := float(self._rows[bus].get("base_kv", 0.0))) < math.inf:
-            raise record.fault(
-                f"this row needs the base_kv of bus {bus}, which the bus table lacks."
-            )
+            cause = f"this row needs the base_kv of bus {bus}, which the bus table lacks."
+            raise record.fault(cause)
         return base
 
 
@@ -104,10 +92,8 @@ def line_row(record: Record, buses: Buses, notes: set[str]) -> dict[str, Any]:
         notes.update(["Capacitances without f_hz are taken at 50 Hz."] * ("f_hz" not in given))
     shunt += 1j * siemens * ohms() if siemens else 0.0
     row = {"r_pu": series.real, "x_pu": series.imag, "g_pu": shunt.real, "b_pu": shunt.imag}
-    row |= {name: given[name] for name in _AS_GIVEN if name in given}
-    return _with_ends(
-        record, ends, row | {"rating_is_current": record.flag("rating_is_current", False)}
-    )
+    row["rating_is_current"] = record.flag("rating_is_current", False)
+    return _with_ends(record, ends, given | row)  # the ratio and the limits hold as they are given
 
 
 def transformer_row(record: Record, buses: Buses) -> dict[str, Any]:

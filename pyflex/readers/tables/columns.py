@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from pyflex.network.tables import LOAD_SHARES
 from pyflex.readers import units
-from pyflex.readers.spreadsheets import Column
-from pyflex.readers.spreadsheets.headings import PLAIN, SHARE, Measures, power, spelt
+from pyflex.readers.spreadsheets.headings import PLAIN, SHARE, Column, Measures, power, spelt
 
 _OHM = {**spelt("ohm", "ohms", "Ω"), **dict.fromkeys(spelt("mohm", "mΩ"), -3)}
 _OHM_PER_KM = {f"{ohm}{per}km": exponent for ohm, exponent in _OHM.items() for per in ("", "per")}
+_NF_PER_KM = {"nfkm": 0, "nfperkm": 0} | dict.fromkeys(spelt("uF/km", "µF/km"), 3)
 _PU, _DEGREES = {"pu": 0, **SHARE}, spelt("deg", "degree", "degrees", "")
 _KV, _PERCENT = {"kv": 0, "v": -3}, spelt("percent", "")
 _NAME, _BUS = units.COLUMNS[0]._replace(stems=["name", "label", "id"]), units.COLUMNS[1]
@@ -66,11 +66,7 @@ TABLES = {
         *_series("ohm_per_km", _OHM_PER_KM),
         *_series("ohm", _OHM),
         Column("length_km", ["length", "l"], {"km": 0, "m": -3}),
-        Column(
-            "c_nf_per_km",
-            ["c"],
-            {"nfkm": 0, "nfperkm": 0} | dict.fromkeys(spelt("uF/km", "µF/km"), 3),
-        ),
+        Column("c_nf_per_km", ["c"], _NF_PER_KM),
         Column("f_hz", ["f", "frequency"], spelt("hz")),
         Column("g_pu", ["g"], spelt("pu")),
         Column("b_pu", ["b"], spelt("pu")),
@@ -130,10 +126,4 @@ TABLES = {
     ),
 }
 # Other names of their files and sheets, besides the singular.
-ALIASES = {
-    "bus": "buses",
-    "nodes": "buses",
-    "branch": "branches",
-    "lines": "branches",
-    "line": "branches",
-}
+ALIASES = {"buses": ("bus", "nodes"), "branches": ("branch", "lines", "line")}

@@ -11,10 +11,10 @@ from typing import Any
 from pyflex.errors import NetworkError, listing, warn
 from pyflex.network import Network
 from pyflex.network.loads import named_loads
-from pyflex.network.tables import BRANCH_COLUMNS, BUS_COLUMNS, branch_labels
+from pyflex.network.tables import BRANCH_COLUMNS, BUS_COLUMNS, branch_labels, full_row
 from pyflex.network.values import BusName
-from pyflex.readers import profiles as profile_table
-from pyflex.readers.files import Origin, Sheet, excerpt, fault
+from pyflex.readers.files import Origin, Sheet, blamed, excerpt, fault
+from pyflex.readers.profiles import with_profiles_from
 from pyflex.readers.spreadsheets import Dialect, Record, read_table, table_source
 from pyflex.readers.spreadsheets.headings import squashed
 from pyflex.readers.spreadsheets.sources import tables_in
@@ -25,7 +25,7 @@ from pyflex.readers.units import units_of
 
 _KINDS = {
     squashed(name).removesuffix(end): name for name in (*TABLES, "profiles") for end in ("", "s")
-} | ALIASES
+} | {alias: name for name, aliases in ALIASES.items() for alias in aliases}
 _UNBOUNDED = {"x", "y"} | {
     name for name, column in (BUS_COLUMNS | BRANCH_COLUMNS).items() if column.kind == "limit"
 }
@@ -50,9 +50,7 @@ def read_tables(path: Path, dialect: Dialect, *, profiles: bool) -> Network:
     if not profiles and "profiles" in origins:
         notes.append("It has profiles, which profiles=True reads.")
     net = _Builder(records).network(path, notes)
-    return (
-        profile_table.with_profiles_from(origins["profiles"][0], net, dialect) if profiles else net
-    )
+    return with_profiles_from(origins["profiles"][0], net, dialect) if profiles else net
 
 
 def _origins(path: Path) -> tuple[dict[str, list[Origin]], list[str]]:
@@ -67,21 +65,14 @@ def _origins(path: Path) -> tuple[dict[str, list[Origin]], list[str]]:
             if close := difflib.get_close_matches(name, _KINDS, n=1, cutoff=0.8):
                 warn(f"{origin} is ignored. Did you mean to name it {_KINDS[close[0]]!r}?")
     if "buses" not in found:
-        raise fault(
-            path,
-            "a network needs a table named buses."
-            + (f" It has {listing(others)}." if others else ""),
-        )
+        hint = f" It has {listing(others)}." if others else ""
+        raise fault(path, f"a network needs a table named buses.{hint}")
     return found, [f"Ignored tables: {listing(others, 100)}."] if others else []
 
 
 def _from(record: Record, make: Callable[..., Any], *more: Any) -> Any:
-    try:
+    with blamed(record.fault):
         return make(record, *more)
-    except (NetworkError, ValueError) as error:
-        raise record.fault(f"{str(error).rstrip('.')}.") from None
-    except ArithmeticError:
-        raise record.fault("its figures are too large or too small to compute with.") from None
 
 
 def _require_finite(record: Record) -> None:
@@ -107,9 +98,8 @@ class _Builder:
 
     def _claim(self, element: str, record: Record) -> None:
         if (first := self._blamed.setdefault(element, record)) is not record:
-            raise record.fault(
-                f"{excerpt(element)} is defined already, on line {first.line} of {first.path}."
-            )
+            where = f"on line {first.line} of {first.path}"
+            raise record.fault(f"{excerpt(element)} is defined already, {where}.")
 
     def network(self, path: Path, notes: list[str]) -> Network:
         loads = []
@@ -119,7 +109,7 @@ class _Builder:
             loads.append((record.texts.get("label", ""), bus, power))
             for column, own in (("p_load_mw", "p_mw"), ("q_load_mvar", "q_mvar")):
                 row[column] = row.get(column, 0.0) + record.numbers.get(own, 0.0)
-        buses = [{"bus": bus} | _filled(BUS_COLUMNS, row) for bus, row in self._rows.items()]
+        buses = [{"bus": bus} | full_row(BUS_COLUMNS, row) for bus, row in self._rows.items()]
         places = [
             {"bus": bus, "x": row["x"], "y": row["y"]}
             for bus, row in self._rows.items()
@@ -152,32 +142,23 @@ class _Builder:
         for record, row, label in zip(lines + wound, rows, usual, strict=True):
             row["label"] = record.texts.get("label", label)
             self._claim(f"Branch {row['label']}", record)
-        return [{"label": row["label"]} | _filled(BRANCH_COLUMNS, row) for row in rows]
+        return [{"label": row["label"]} | full_row(BRANCH_COLUMNS, row) for row in rows]
 
     def _generators(self) -> list[dict[str, Any]]:
         rows = []
         for number, record in enumerate(self._records["generators"], 1):
             name = record.texts.get("label", f"gen{number}")
             self._claim(f"Generator {name}", record)
-            rows.append(
-                {"name": name, "bus": self._buses.find(record), "q_mvar": 0.0} | record.numbers
-            )
+            bus = self._buses.find(record)
+            rows.append({"name": name, "bus": bus, "q_mvar": 0.0} | record.numbers)
         return rows
 
     def _devices(self) -> list[Any]:
-        pairs: list[tuple[Any, Record]] = list(
-            zip(units_of(self._records["units"]), self._records["units"], strict=True)
-        )
-        pairs += [
-            (_from(record, make), record)
-            for kind, make in MAKERS.items()
-            for record in self._records[kind]
-        ]
-        self._blamed |= {
-            f"{type(device).__name__} {device.name!r}": record for device, record in pairs
-        }
-        return [device for device, _ in pairs]
-
-
-def _filled(columns: Mapping[str, Any], row: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: row.get(name, column.default) for name, column in columns.items()}
+        records = list(self._records["units"])
+        devices: list[Any] = units_of(records)
+        for kind, make in MAKERS.items():
+            records += self._records[kind]
+            devices += [_from(record, make) for record in self._records[kind]]
+        for device, record in zip(devices, records, strict=True):
+            self._blamed[f"{type(device).__name__} {device.name!r}"] = record
+        return devices

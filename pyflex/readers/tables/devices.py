@@ -38,13 +38,8 @@ def tap_changer(record: Record) -> TapChanger:
 
 def capacitor_bank(record: Record) -> CapacitorBank:
     given: dict[str, Any] = record.numbers
-    return CapacitorBank(
-        record.texts["name"],
-        record.bus(),
-        given["steps"],
-        given["step_mvar"],
-        given.get("position", 0),
-    )
+    name, position = record.texts["name"], given.get("position", 0)
+    return CapacitorBank(name, record.bus(), given["steps"], given["step_mvar"], position)
 
 
 MAKERS = {"storage": storage, "tap_changers": tap_changer, "capacitor_banks": capacitor_bank}
