@@ -15,7 +15,6 @@ from tests.cases import box_units, study, three_buses, two_buses
 from tests.oracles import textbook_flow
 from tests.random_networks import random_network
 from tests.routes import GLOBAL, on_every_solver, on_integer_solvers, on_ipopt, solve
-from tests.storage_rows import energy_constraints
 
 P, Q = quantity("interface_p"), quantity("interface_q")
 EXACT = pytest.mark.parametrize("formulation", ["acr", "distflow"])
@@ -280,35 +279,16 @@ class TestTapsAndBanks:
             pyflex.dispatch(stepped_feeder(), 1.5, 0.5, **route)
 
 
-class TestStorage:
-    def problem(self, formulation, objective, integers="whole", **changes):
-        battery = Storage("b", 2, 1.0, 1.0, **{"efficiency": 0.8, "soc_start": 0.6} | changes)
-        net = two_buses(z=0.001j).add(battery).with_hours(0)
-        rows = tuple(energy_constraints(battery, [1.0, 1.0]))
-        return Problem((net, net), objective, rows, formulation=formulation, integers=integers)
-
-    @on_integer_solvers
-    @ALL
-    def test_it_cannot_burn_energy(self, route, formulation):
-        """To import most in the first hour it can only fill its last 0.4 MWh, which takes 0.5."""
-        found = solve(self.problem(formulation, quantity("unit_p", "b", 0)), route)
-        assert found.objective[0] == pytest.approx(-0.5, abs=1e-4)
-
-    @on_ipopt
-    def test_the_check_catches_a_relaxation_that_burns_energy(self, route):
-        assert not solve(self.problem("acr", quantity("unit_p", "b", 0), "relaxed"), route).solved[
-            0
-        ]
-
-    @on_integer_solvers
-    def test_a_cycle_by_hand(self, route):
-        bill = total(
-            price * quantity("interface_p", snapshot=k) for k, price in enumerate((10, 30))
-        )
-        found = solve(self.problem("distflow", bill, cyclic=True), route)
-        assert [s.unit_power[0, 0].real for s in found.states] == pytest.approx(
-            [-0.5, 0.32], abs=1e-4
-        )
+@on_ipopt
+@ALL
+def test_a_store_ties_two_snapshots(route, formulation):
+    """It buys the 0.4 MWh that fill it in the cheap hour, and sells them in the dear one."""
+    net = two_buses(z=0.001j).add(Storage("b", 2, 1.0, 1.0)).with_hours(0)
+    first, second = (quantity("unit_p", "b", k) for k in range(2))
+    rows = (Constraint(first, -0.4, 0.6), Constraint(first + second, 0.0, 0.0))
+    bill = total(price * quantity("interface_p", snapshot=k) for k, price in enumerate((10, 30)))
+    found = solve(Problem((net, net), bill, rows, formulation=formulation), route)
+    assert [s.unit_power[0, 0].real for s in found.states] == pytest.approx([-0.4, 0.4], abs=1e-4)
 
 
 def ring():

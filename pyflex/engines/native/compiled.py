@@ -15,7 +15,7 @@ from pyflex.engines.general.angles import recover_angles
 from pyflex.engines.general.guesses import Guesses
 from pyflex.engines.native.build import build
 
-_HAIR = 1e-8
+_SLACK = 1e-8  # turns an equation into a range, and is far below what the check allows
 
 
 class Instance(NamedTuple):
@@ -60,7 +60,7 @@ class Compiled:
             bounds[:, self._first_own :] = scaled[row]
             # Ipopt refuses more equations than variables, as when there are no units to move.
             if (bounds[0] == bounds[1]).sum() > free:
-                bounds[:, self._first_own :] += [[-_HAIR], [_HAIR]]
+                bounds[:, self._first_own :] += [[-_SLACK], [_SLACK]]
             yield Instance(starts[row % len(starts)], parameters[row], *bounds.copy())
 
     def record(self, found: Solutions, row: int, x: Floats, instance: Instance) -> None:

@@ -73,7 +73,7 @@ def area_settings(settings: Settings, how: Method, topologies: Topologies) -> di
 
 
 def trace_area(net: Network, cases: Sequence[Case], topologies: Topologies, how: Method) -> Record:
-    """What `traced.from_record` takes."""
+    """What `records.from_record` takes."""
     require_bounded(net)
     engine, settings = cases[0].engine, cases[0].engine.settings
     # Only the areas of single settings show the gaps that steps leave.

@@ -51,7 +51,7 @@ class Screening:
         )
         confirm = functools.partial(confirmed, screen, goal)
         repeats = max(1.0, len(sources) / 2.0)
-        with progress_bar("Multistart configurations", len(budgets), progress) as advance:
+        with progress_bar("Searching configurations", len(budgets), progress) as advance:
             for level in by_budget(
                 self._switches,
                 self.search,
