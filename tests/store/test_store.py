@@ -101,6 +101,15 @@ def test_the_released_files_hold_every_kind_of_result():
     assert kinds >= set(pyflex.Result.kinds)
 
 
+def test_released_loads_keep_their_profiles_and_power_factors():
+    net = pyflex.load(STORED / "4" / "area_series_with_loads.h5").network
+    assert net.loads["p_mw"].to_dict() == {"mill": 0.8, "shop": 0.3}
+    assert [unit.q_per_p for unit in net.units] == [0.5, None]
+    assert net.at(1).buses.loc[1, ["p_load_mw", "q_load_mvar"]].tolist() == pytest.approx(
+        [0.65 + 1.1 * 0.3, 0.22 + 1.1 * 0.1]
+    )
+
+
 def test_released_regions_can_still_be_followed():
     regions = pyflex.load(STORED / "2" / "guaranteed_regions.h5")
     middles = np.array([area.polygon.centroid.coords[0] for area in regions])
