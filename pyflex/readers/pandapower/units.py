@@ -88,9 +88,12 @@ def as_unit(draft: Draft, element: Element, power: complex, costs: Costs) -> Uni
             )
         q_range, empty = curve, [column for column in empty if column.endswith("_mw")]
         draft.caution(_CURVE, element.label)
-    elif element.table != "load" and not has_q_limits(draft.source, element):
-        if (size := element.number("sn_mva", 0.0)) > 0.0:
-            q_range, rating = (-math.inf, math.inf), max(size, abs(power))
+    elif (
+        element.table != "load"
+        and not has_q_limits(draft.source, element)
+        and (size := element.number("sn_mva", 0.0)) > 0.0
+    ):
+        q_range, rating = (-math.inf, math.inf), max(size, abs(power))
     _note_limits(draft, element, empty, p_range)
     if costs.curved(element):
         draft.remark("Units whose cost curve counts by its slope at the set point", element.label)
