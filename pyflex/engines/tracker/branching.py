@@ -187,8 +187,8 @@ class _Search:
             )
             possible = self._root.outcomes["status"][targets] != Status.INFEASIBLE
             tried = improved[sources] & differ & possible
-            improved = self.try_settings(targets[tried], self.best.x[sources[tried]])
-            improved = np.isin(np.arange(len(improved)), improved)
+            rows = self.try_settings(targets[tried], self.best.x[sources[tried]])
+            improved = np.isin(np.arange(len(improved)), rows)
 
     def explore(self) -> None:
         """Look for better local optima at the chosen positions, where the batch asks for that."""
