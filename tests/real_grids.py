@@ -105,10 +105,13 @@ def _inputs(name, kind):
 
 
 def _required(name, kind, path):
-    """Points that the network can reach, and the step that `pyflex init` would write."""
-    if (name, kind) == ("hv", "security"):  # all of its 392 outages take hours
+    """Reachable points, the step that `pyflex init` would write, and samples of long lists."""
+    large = len(grid_of(name).bus) > 50
+    if kind == "security" and large and name != "mv":  # hundreds of outages take too long
         closed = pyflex.read_study(path).network.own_branches.query("closed")
         return {"branches": closed.index[::40].tolist()}
+    if kind == "site_analysis" and large:  # and so do hundreds of sites, at seconds each
+        return {"buses": _sites(name, 6)}
     if kind == "compare_methods":  # by default, SCIP may take a minute for each of 60 points
         return {"points": 3, "time_limit_s": 2}
     if kind not in ("sweep", "dispatch", "setpoint_distance", "schedule"):
@@ -128,7 +131,7 @@ def _required(name, kind, path):
 
 
 def write_study(folder, name, kind):
-    """The grid and its study file, which leaves every argument at its default."""
+    """The grid and its study file, which leaves the other arguments at their defaults."""
     (folder / "grid.json").write_text(_saved(name))
     path, inputs = folder / "study.toml", _inputs(name, kind)
     path.write_text(_toml(inputs | {"study": {"kind": "area"}}))
