@@ -40,7 +40,7 @@ def test_commands(run, name):
 
 
 def test_the_study_file():
-    (text,) = re.findall(
+    text, *_ = re.findall(
         r"```toml\n(.*?)```", (ROOT / "docs/study-files.md").read_text("utf-8"), re.DOTALL
     )
     Path("study.toml").write_text(text, "utf-8")

@@ -216,7 +216,9 @@ def test_exchanges_list_the_same_trees_as_the_counting_method(seed):
     net = random_network(seed, meshed=True, most_buses=12) if seed % 2 else switchable_network(seed)
     exchanges, labels = Exchanges(net.arrays, np.arange(len(net.branches))), net.branches.index
     for budget in exchanges.budgets(None):
-        expected = pyflex.configurations(net, radial=True, max_switch_changes=budget).values()
+        expected = pyflex.configurations(
+            net, switches=list(labels), radial=True, max_switch_changes=budget
+        ).values()
         listed = exchanges.within(budget, 10**6)
         assert sorted(sorted(labels[members(k)]) for k in listed) == sorted(
             sorted(c.open + c.close) for c in expected
