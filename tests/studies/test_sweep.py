@@ -108,12 +108,14 @@ def test_the_vertices_of_the_area_are_feasible(name):
     )
 
 
-def test_a_point_reached_through_losses_is_not_overpriced():
-    """Without Q, the units steer it by where they cause losses. One unit alone costs 2 × 18."""
+@pytest.mark.parametrize(("u18", "u22"), [(2, 0), (1.99, 0.01), (1.95, 0.05), (1.9, 0.05)])
+def test_a_point_reached_through_losses_is_not_overpriced(u18, u22):
+    """Without Q, the units steer it by where they cause losses. Swapped, they cost far more."""
     units = [pyflex.Unit(f"u{bus}", bus, (0, 2), p_cost=bus) for bus in (18, 22, 25, 33)]
     net = pyflex.read_network("case33bw").add(units)
-    flow = pyflex.power_flow(net, {"u18": (2, 0)})
-    assert pyflex.sweep(net, points=[(flow.p_mw, flow.q_mvar)]).points["cost"][0] <= 36 * 1.0005
+    flow = pyflex.power_flow(net, {"u18": (u18, 0), "u22": (u22, 0)})
+    cost = pyflex.sweep(net, points=[(flow.p_mw, flow.q_mvar)]).points["cost"][0]
+    assert cost <= (18 * u18 + 22 * u22) * 1.0005
 
 
 def test_the_step_that_an_error_advises_works():

@@ -62,6 +62,7 @@ def _point(matrix: Matrix, grid: Grid, rows: int) -> Point:
         last_step=np.zeros(controls),
         held_slopes=np.zeros(controls),
         known=np.zeros(_REMEMBERED, dtype=np.int64),
+        known_outputs=np.zeros((_REMEMBERED, controls // 2), dtype=complex),
     )
 
 

@@ -127,6 +127,7 @@ class Point(NamedTuple):
     last_step: Floats
     held_slopes: Floats  # the multiplier of each control that is held
     known: Ints  # the active sets of the optima that this goal has reached already, or zeros
+    known_outputs: Complexes  # (optima, units)
 
 
 class Quadratic(NamedTuple):

@@ -20,7 +20,7 @@ from pyflex.engines.tracker.kernels.layout import (
 )
 from pyflex.engines.tracker.kernels.perturb import find_candidates
 from pyflex.engines.tracker.kernels.proximal import solve_separable
-from pyflex.engines.tracker.kernels.sqp import FAILED, OPTIMAL, solve_goal
+from pyflex.engines.tracker.kernels.sqp import FAILED, NEARBY, OPTIMAL, solve_goal
 
 _BETTER = 1e-7  # a smaller gain in merit is rounding, and would only swap equal answers
 _ROUNDS = 8  # of perturbation, which goes on only while it improves. Each costs a whole Hessian
@@ -85,7 +85,10 @@ def _remember(point: Point, active_set: int) -> None:
     """First in the list. A zero there switches the list off, until the next optimum."""
     for k in range(len(point.known) - 1, 0, -1):
         point.known[k] = point.known[k - 1]
+        if point.known[k]:
+            flow.copy(point.known_outputs[k - 1], point.known_outputs[k])
     point.known[0] = active_set
+    flow.copy(point.x[len(point.x) - point.known_outputs.shape[1] :], point.known_outputs[0])
 
 
 @kernel
@@ -293,8 +296,12 @@ def _may_improve(run: Run, source: int, target: int) -> bool:
     for r in range(BANDS):
         shift = run.bands[source, r].lower - run.bands[target, r].lower
         expected -= run.monitored[target, r].price * shift
+    if not giver.merit < expected - max(_BETTER, taker.noise):
+        return False
     rival = giver.active_set != taker.active_set or taker.noise > 0.0
-    return bool(rival and giver.merit < expected - max(_BETTER, taker.noise))
+    for k in range(run.x.shape[1] - run.slopes.shape[1] // 2, run.x.shape[1]):
+        rival |= abs(run.x[source, k] - run.x[target, k]) > NEARBY
+    return bool(rival)
 
 
 @inlined

@@ -26,7 +26,7 @@ _UNDAMPED = 12  # iterations. Damping ends a slow solve, but would cost a quick 
 # branch of a warm start.
 _RADIUS, _WARM_RADIUS = 8.0, 0.25
 _SMALL_MOVE = 2e-4  # its square is about `BALANCED`, so the step after it would change nothing
-_ARRIVING = 0.3  # a shorter move toward a known vertex is taken to end there
+NEARBY = 0.3  # controls that differ by less, on one face, are taken to lead to one optimum
 BALANCED = 2e-8  # the mismatch that is left, well within the independent check's tolerance
 REACHED = 5e-7  # a request on the very boundary may be missed by half of what the check allows
 NEAR_PU = 0.02  # further off, a power flow is corrected first, since its derivatives would mislead
@@ -73,7 +73,7 @@ def solve_goal(
             return
         steady, conflict = _take_prices(point, qp), goal.fail_fast and _conflict(qp)
         move, turn = _set_step(point, qp)
-        if point.known[0] and move < _ARRIVING and _is_known(point, qp):
+        if point.known[0] and move < NEARBY and _is_known(point, qp):
             return
         converged = _take_step(matrix, grid, point, qp) and _is_negligible(move, region, steady)
         region = _next_region(region, move, turn)
@@ -267,10 +267,18 @@ def _active_set(point: Point, qp: Quadratic) -> int:
 
 @kernel
 def _is_known(point: Point, qp: Quadratic) -> bool:
-    """Only a vertex is told by its face. A face with freedom left can hold several optima."""
+    """Only a vertex is told by its face. A face with freedom left can hold several optima.
+
+    Curved rows can also meet twice, as where two units swap outputs and cause the same losses.
+    """
     active_set, found = _active_set(point, qp), False
-    for other in point.known:
-        found |= other == active_set
+    for k in range(len(point.known)):
+        if point.known[k] == active_set:
+            apart = 0.0
+            for unit in range(len(qp.linear) // 2):
+                power = complex(qp.items[2 * unit].z, qp.items[2 * unit + 1].z)
+                apart = max(apart, abs(power - point.known_outputs[k, unit]))
+            found |= apart < NEARBY
     return found and bool(qp.counts[0].free == qp.counts[0].held)
 
 
