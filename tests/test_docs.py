@@ -21,6 +21,7 @@ def _in_a_copy(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if "import pyflex\n" in page.read_text("utf-8")],
@@ -31,6 +32,7 @@ def test_snippets(page):
     assert runpy.run_path("page.py")["net"].buses["reference"].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["tutorial", "command-line"])
 def test_commands(run, name):
     lines = re.findall(
@@ -68,6 +70,7 @@ def test_the_overview_picture(monkeypatch):
     assert Path("overview.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_the_reconfiguration_example(monkeypatch):
     monkeypatch.setattr("sys.argv", ["reconfiguration.py", "--step", "0.2"])
     with warnings.catch_warnings(action="ignore", category=pyflex.PyflexWarning):
@@ -76,6 +79,7 @@ def test_the_reconfiguration_example(monkeypatch):
     assert len(list(Path("reconfiguration").glob("*.png"))) == 10
 
 
+@pytest.mark.slow
 def test_the_hosting_example(monkeypatch):
     monkeypatch.setattr("sys.argv", ["hosting.py", "--every", "130", "--turbines", "2"])
     sites = runpy.run_path("examples/hosting.py")["sites"]

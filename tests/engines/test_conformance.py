@@ -348,6 +348,7 @@ class TestSwitching:
         assert found.states[0].closed[0].sum() == 4
         assert found.exact[0] == (formulation != "lindistflow")
 
+    @pytest.mark.slow
     @on_integer_solvers
     @pytest.mark.parametrize("budget", [1, None])
     def test_meshed_against_enumeration(self, route, budget):

@@ -58,6 +58,7 @@ def test_scip_proves_a_reference_cost(capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 def test_a_time_limit_gives_the_best_point_and_its_bound():
     """SCIP finds a point of this problem at once, and cannot close its gap for minutes."""
     net = study("feeder33").with_load_model(1.1, 3)

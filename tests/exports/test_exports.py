@@ -50,6 +50,7 @@ def test_names_stay_text_in_csv_and_come_back(tmp_path):
         result.to_csv(path, "buses")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", sorted(STORED.glob("*/*.h5")), ids=lambda p: f"{p.parent.name}-{p.stem}"
 )
@@ -126,6 +127,7 @@ def confirm_in_pandapower(net, dispatch, grid):
     return flow
 
 
+@pytest.mark.slow
 def test_the_area_of_a_simbench_grid():
     grid = simbench_grid()
     net = converted(grid, flexible_generators=True)

@@ -61,6 +61,7 @@ def test_a_tap_multiplies_the_from_side_ratio():
     assert pyflex.power_flow(net, {"t": 3}).violations["limit"].tolist() == ["highest"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_tracker_with_exponential_loads(seed):
     swept, _ = compare_with_ipopt(random_network(seed).with_load_model(1.1, 3), 15)
@@ -108,6 +109,7 @@ def test_relaxed_and_fixed_positions():
     assert (fixed.q_mvar, fixed.positions) == (pytest.approx(-0.1), {"bank": 0})
 
 
+@pytest.mark.slow
 def test_narrow_gaps_show_under_other_keywords_too():
     net = two_buses(Unit("u", 2, (-0.5, 0.5), (-0.09, 0.09)), z=0j).add(
         CapacitorBank("c", 2, 2, 0.2)

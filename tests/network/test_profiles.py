@@ -45,6 +45,7 @@ def test_a_sweep_has_a_row_for_each_period(tmp_path):
         result.plot_units()
 
 
+@pytest.mark.slow
 def test_periods_and_configurations_together(monkeypatch):
     net, listed = ring().with_profiles([1.0, 1.4]), pyflex.configurations(ring(), ["3-5", "4-5"])
     result = pyflex.sweep(net, 0.1, configurations=listed, workers=1)

@@ -32,6 +32,7 @@ def test_unit_maps_diverge_from_zero():
         result.plot_units(units=["Z"])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:No point of the grid")
 @pytest.mark.parametrize(
     "units", [[], [Unit("$a^$", 2, (-1, 1))], [Unit("u", 2, (-1, 1), min_power_factor=0.8)]]
@@ -51,6 +52,7 @@ def test_an_unknown_format_is_explained(tmp_path):
         pyflex.power_flow(two_buses()).plot(tmp_path / "figure.nope")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "net",
     [

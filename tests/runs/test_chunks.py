@@ -323,6 +323,7 @@ def test_a_large_result_streams_to_disk_and_reads_in_slices(name, tmp_path, monk
     assert pickle.loads(pickle.dumps(result)) == result == expected(name)
 
 
+@pytest.mark.slow
 def test_an_approximations_text_streams_too(tmp_path, monkeypatch):
     net = two_buses(pyflex.Unit("u", 2, (-1, 1), (-1, 1), p_cost=1), v_pu=(0.97, 1.03))
     options = {

@@ -207,6 +207,7 @@ def test_a_disk_that_fills_while_the_result_is_written(start, tmp_path):
     assert pyflex.merge(tmp_path / "out.h5", overwrite=True) == reference()
 
 
+@pytest.mark.slow
 def test_two_jobs_on_one_study_both_get_its_result(start, tmp_path):
     jobs = [start(run(f"s.toml --quiet --workers {k}")) for k in (1, 2)]
     assert [(job.output(), job.code) for job in jobs] == [("", 0)] * 2
@@ -229,6 +230,7 @@ print(pyflex.sweep(net, points=points, engine="native", tolerance=0.5, workers=2
 """
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(start, tmp_path):
     """Its 20 points are two chunks, for two worker processes."""
     (tmp_path / "script.py").write_text(SCRIPT)

@@ -124,6 +124,7 @@ class TestUnusualAreas:
         assert caught.value.violations["value"].tolist() == pytest.approx([0.9])
 
 
+@pytest.mark.slow
 @BOTH
 def test_a_curved_line(engine):
     net = two_buses(Unit("u", 2, (-2, 2)), z=0.05 + 0.1j)
@@ -147,6 +148,7 @@ def test_a_thin_crescent():
         assert area.polygon.distance(shapely.Point(flow.p_mw, flow.q_mvar)) <= area.tolerance_mva
 
 
+@pytest.mark.slow
 @BOTH
 def test_two_pieces(engine):
     """On an inductive line the voltage rises with export and falls again, passing its limit."""
@@ -159,6 +161,7 @@ def test_two_pieces(engine):
         assert area.contains(flow.p_mw, flow.q_mvar) == flow.violations.empty
 
 
+@pytest.mark.slow
 def test_a_hole():
     """No small network has one, so a constraint cuts a disc out of a square."""
     case = Case(two_buses(Unit("u", 2, (-1, 1), (-1, 1)), z=0j), Engine(Settings()))
@@ -218,6 +221,7 @@ def test_faulty_arguments(options, message):
         pyflex.area(study("feeder33"), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_ratings_broken_many_times_over_are_still_named(seed):
     net = random_network(seed)

@@ -36,6 +36,7 @@ def test_prices_from_the_tracker(name):
     assert_prices_are_slopes(study(name), 60)
 
 
+@pytest.mark.slow
 @on_ipopt
 @pytest.mark.parametrize("formulation", ["acr", "distflow"])
 def test_prices_from_ipopt(route, formulation):
@@ -112,6 +113,7 @@ def test_area_gains(make):
     assert found.stretches["length_mva"].sum() == pytest.approx(found.area.polygon.length, 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 30], ids=["one unit", "the step for many units"])
 def test_gains_of_a_circle_cut_by_a_cone_and_a_box(count):
     """Between the angles -b and a, a sector has the area (a + b) S² / 2. Q is cut at S / 2."""
@@ -125,6 +127,7 @@ def test_gains_of_a_circle_cut_by_a_cone_and_a_box(count):
     assert gains[gains > 0.01].to_dict() == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
 def test_gains_of_secure_and_preventive_areas():
     faults = {"long": {"open": [(1, 2)], "close": [(3, 5)]}, "unit": {"failed": ["B"]}}
     given = {"base": {}, "long": faults["long"]}
@@ -136,6 +139,7 @@ def test_gains_of_secure_and_preventive_areas():
         assert found.limits["binds_in"].str.contains("long").any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("integers", ["whole", "relaxed"])
 def test_gains_with_taps_and_banks(integers):
     net = ring().add(TapChanger("t", (1, 2), (0, 1), 0.005), CapacitorBank("c", 5, 1, 0.05))

@@ -61,6 +61,7 @@ def test_algorithm_1_gives_up():
     assert area.rays["p_mw"].isna().tolist() == [True, True, False, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("method", PAPER)
 def test_each_method_comes_within_one_percent(method, engine):
@@ -126,6 +127,7 @@ def test_set_points(method, engine):
     Pandapower(small()).confirm(theirs.iloc[1])
 
 
+@pytest.mark.slow
 def test_the_comparison(tmp_path):
     meshed = small().switched(close=[(3, 5)])
     result = pyflex.compare_methods(meshed, ["default", "rectangular", "branch_flow"], 3)
@@ -169,6 +171,7 @@ def test_rays_that_lead_outward_end_at_the_base_point():
     assert area.rays["status"].tolist() == ["feasible"] * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["default", "two_step"])
 def test_an_infeasible_period_is_empty(method, tmp_path):
     with pytest.warns(pyflex.PyflexWarning) as caught:

@@ -119,6 +119,7 @@ def test_the_papers_four_configurations():
     assert cheapest["feasible"].sum() * 0.1**2 == pytest.approx(64.527, rel=0.01)
 
 
+@pytest.mark.slow
 def test_rows_bring_their_switching():
     result = uk_sweep()
     rows = [
@@ -193,6 +194,7 @@ def test_an_infeasible_configuration_leaves_nothing_secure(tmp_path):
         pyflex.sweep(net, configurations={"long": given["long"]})
 
 
+@pytest.mark.slow
 def test_worker_processes_give_the_same_areas(monkeypatch):
     listed = pyflex.configurations(ring(), RING_SWITCHES)
     alone = pyflex.sweep(ring(), 0.1, configurations=listed, workers=1)
@@ -212,6 +214,7 @@ def test_free_switches_reach_the_union():
         assert flow.p_mw == pytest.approx(row["p_mw"], abs=1e-6)
 
 
+@pytest.mark.slow
 @on_integer_solvers
 @pytest.mark.parametrize("radial", [False, True])
 def test_the_mixed_integer_dispatch_agrees_with_enumeration(route, radial):
@@ -228,6 +231,7 @@ def test_the_mixed_integer_dispatch_agrees_with_enumeration(route, radial):
             assert found.network == found.configuration.apply(net)
 
 
+@pytest.mark.slow
 @on_integer_solvers
 def test_the_mixed_integer_area_agrees_with_enumeration(route):
     options = {"switches": RING_SWITCHES, "method": "directions", "samples": 4}

@@ -50,6 +50,7 @@ def test_workers_do_not_change_the_result():
     assert one == three
 
 
+@pytest.mark.slow
 def test_the_native_engine_in_worker_processes():
     net = two_buses(*box_units((2, 2), 0.5, (10, 20)), v_pu=(0.97, 1.03))
     points = random_points(pyflex.area(net), 130)  # two chunks

@@ -96,6 +96,7 @@ def test_a_mistake_names_its_line(write, text, message):
         pyflex.read_study("s.toml")
 
 
+@pytest.mark.slow
 def test_commands_on_a_stored_sweep(run, write, capsys):
     write(
         DAY

@@ -198,6 +198,7 @@ def test_a_large_network():
     Pandapower(stepped533()).confirm(area.rays.iloc[0])
 
 
+@pytest.mark.slow
 def test_taps_that_drive_a_current_round_a_loop():
     """The relaxation's optimum is on another branch than the best whole setting."""
     units = [Unit(f"u{b}", b, (-0.3, 0.3), (-0.3, 0.3), p_cost=20 + b, q_cost=5) for b in (17, 12)]

@@ -14,6 +14,7 @@ from tests.pandapower_cases import converted, feeder, read_as, substation
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
 
+@pytest.mark.slow
 def test_a_workbook_needs_no_pandapower(tmp_path, monkeypatch):
     grid, options = substation(), {"flexible_generators": True, "flexible_taps": True}
     grid.f_hz = 60.0

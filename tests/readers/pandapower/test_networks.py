@@ -26,6 +26,7 @@ def assert_matches(grid, **options):
     return flow, assert_same_flow(flow, grid)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "expected"),
     [
@@ -44,6 +45,7 @@ def test_reference_rows(make, expected, tmp_path):
     pd.testing.assert_frame_equal(from_file.branches, flow.branches, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -328,6 +330,7 @@ def test_simbench_profiles(day, count):
     pd.testing.assert_series_equal(hourly.at(2).buses["p_load_mw"], sum(quarters) / 4)
 
 
+@pytest.mark.slow
 def test_units_and_generators_follow_simbenchs_profiles():
     import simbench
 

@@ -57,6 +57,7 @@ def test_an_inverter_gives_what_its_output_leaves():
     assert day.daily.polygon.bounds == pytest.approx((-1.6, -2.9, -1.6, 2.9), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_fixed_lies_in_coupled_and_coupled_in_independent():
     shapes = [compared().days[name].daily.polygon for name in ("fixed", "coupled", "independent")]
     for inner, outer in itertools.pairwise(shapes):
@@ -151,6 +152,7 @@ def test_a_schedule_uses_the_least_throughput_or_the_least_cost():
     assert flow.p_mw == pytest.approx(0.9, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["throughput", "cost"])
 def test_a_schedule_meets_mixes_of_daily_optima(objective):
     net, points = day33(), compared().days["coupled"].points
@@ -188,6 +190,7 @@ def test_a_store_cannot_burn_energy_by_going_both_ways():
     assert plan.soc["b"].max() <= 1 + 1e-6
 
 
+@pytest.mark.slow
 def test_a_day_without_a_path_is_explained():
     load, sun = daily_shapes(6)
     with pytest.raises(pyflex.InfeasibleError, match=r"In period 4.*bus"):

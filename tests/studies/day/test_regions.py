@@ -48,6 +48,7 @@ def test_the_ratios_of_lopez(ramp, percent, objective):
     assert total(tied) == pytest.approx(2.73 + 2 * ramp, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_surveyor_objective_is_never_smaller():
     assert total(regions33("surveyor")) >= total(regions33())
     for count in (3, 5):
@@ -104,6 +105,7 @@ def test_paths_through_a_whole_day_of_141_buses(objective):
     )
 
 
+@pytest.mark.slow
 def test_the_same_paths_fail_on_independent_areas():
     """Even with the whole path known in advance, which `follow` does without."""
     net = day33()
@@ -173,6 +175,7 @@ def test_no_period_starves_and_weights_shift_the_split():
     assert widths(weights=[1, 2, 3], fairness=0) == pytest.approx([0, 0, 1.2], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_regions_hold_in_every_scenario():
     net, (load, sun) = day33(), daily_shapes(6)
     others = {
@@ -193,6 +196,7 @@ def test_regions_hold_in_every_scenario():
             assert exchange == pytest.approx(complex(row["p_mw"], row["q_mvar"]), abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moves", [0, 2, np.inf])
 def test_taps_keep_to_their_moves(moves):
     net = small_day(TapChanger("tap", (1, 2), (-3, 3), 0.01), CapacitorBank("bank", 2, 2, 0.1))

@@ -149,7 +149,7 @@ def test_a_time_limit_keeps_the_answer_and_gives_its_gap():
 
 
 @pytest.mark.parametrize("objective", ["generation", "losses"])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", quick_and_slow(range(2), range(2, 8)))
 def test_random_networks_against_ipopt_on_each_configuration(seed, objective):
     net, values, sign = switchable_network(seed), [], -1 if objective == "generation" else 1
     usual = 4 * net.buses["p_load_mw"].abs().sum()
@@ -229,6 +229,7 @@ def test_exchanges_list_the_same_trees_as_the_counting_method(seed):
         }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*voltage collapse")
 @pytest.mark.parametrize("search", ["auto", "pruned"])
 def test_capacity_never_falls_with_the_budget(search):
@@ -314,6 +315,7 @@ def test_losses_with_loads_that_follow_the_voltage():
     assert_sound(found, 2)
 
 
+@pytest.mark.slow
 def test_the_pareto_curve_has_its_non_convex_part():
     curve = pyflex.pareto_curve(hosting33(), 4, 20).points
     assert curve["total_mw"].iloc[-1] == pytest.approx(12.8848, abs=0.001)

@@ -101,6 +101,7 @@ def test_a_loop_opens_on_request():
     assert len(pyflex.reconfigure(net, keep_loops=False).opened) == 1
 
 
+@pytest.mark.slow
 @on_integer_solvers
 def test_a_general_solver_keeps_the_loop_too(route):
     net = with_plant(station())
@@ -119,6 +120,7 @@ def test_a_branch_without_a_switch_among_others():
     assert pyflex.hosting_capacity(net).total_mw == pytest.approx(fixed.total_mw)
 
 
+@pytest.mark.slow
 def test_the_capacities_of_a_simbench_grid():
     grid = simbench_grid()
     grid.sgen["scaling"], grid.load["scaling"], grid.storage["scaling"] = 0.4, 0.3, 0.0
@@ -131,12 +133,14 @@ def test_the_capacities_of_a_simbench_grid():
         assert replayed.res_trafo["loading_percent"].min() > 1
 
 
+@pytest.mark.slow
 def test_the_capacities_of_oberrhein():
     net = with_plant(grid_of("oberrhein_load"), 3, v_pu=(0.9, 1.1))
     totals = [pyflex.hosting_capacity(net, budget).total_mw for budget in (0, 2)]
     assert totals == pytest.approx([13.2131, 13.9439], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_power_flow_with_unequal_taps_in_a_mesh():
     grid = simbench_grid("1-HV-mixed--1-sw")
     net = converted(grid, flexible_taps=True)

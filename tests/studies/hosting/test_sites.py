@@ -66,6 +66,7 @@ def test_one_configuration_serves_all_periods():
     assert best.min(axis=1).max() < best.max(axis=0).min() - 0.01
 
 
+@pytest.mark.slow
 def test_a_feeder_without_ratings_has_an_answer_at_every_bus():
     net = pyflex.read_network("case33bw")
     with pytest.warns(pyflex.PyflexWarning, match="Voltage collapse"):
