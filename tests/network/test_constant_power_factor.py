@@ -115,7 +115,8 @@ def test_limits_that_exclude_the_line(given, message):
 def test_the_tracker_agrees_with_ipopt(make, seed):
     net = tied(make(seed), seed)
     edge = pyflex.area(net, tolerance=0.01).boundary[["p_mw", "q_mvar"]].to_numpy()
-    points = (0.9 * edge + 0.1 * edge.mean(axis=0))[:: len(edge) // 4 + 1]
+    inward = 0.1 if len(net.units) > 1 else 0.0  # one unit reaches only a curve
+    points = (edge + inward * (edge.mean(axis=0) - edge))[:: len(edge) // 4 + 1]
     ours, theirs = (
         pyflex.sweep(net, points=points, tolerance=0.05, engine=engine, workers=1).points
         for engine in ("auto", "native")
@@ -151,6 +152,8 @@ def test_the_gain_of_the_limit_that_ends_a_line(name):
     }[name]
     gains = limits.set_index("limit")["gain_mva2"]
     assert gains[list(expected)].to_dict() == pytest.approx(expected, rel=2e-3)
+    # Q is at most 0, which holds P to at least 0 as well.
+    assert set(limits["together_with"]) == ({"", "unit C q_max"} if name == "C" else {""})
 
 
 @pytest.mark.slow

@@ -81,7 +81,7 @@ def assert_gains_are_slopes(net, measure, elements=("bus", "branch", "unit")):
     main = limits.sort_values("gain_mva2", ascending=False).groupby("element").head(2)
     assert len(main)
     for row in main.itertuples():
-        step = 2e-4 if row.element == "bus" else 3e-3 * abs(row.bound)
+        step = 2e-4 if row.element == "bus" else 3e-3 * (abs(row.bound) or 0.1)
         more, less = (measure(eased(net, row, amount)).area_mva2 for amount in (step, -step))
         assert row.gain_mva2 == pytest.approx((more - less) / (2 * step), rel=0.04), row
     return found

@@ -42,7 +42,7 @@ class Piece(NamedTuple):
     start: complex
     end: complex
     prices: dict[Cause, float]  # MVA outward for each unit of relief
-    unpriced: set[str]  # the network's other binding limits
+    unpriced: set[str]  # the other limits that bind
 
     @property
     def length(self) -> float:
@@ -135,7 +135,7 @@ def _solve(
     places = [setting.name, *case.contingencies]
     checks = [engine.check(snapshot) for snapshot in case.reach_problem.snapshots]
     binding = [
-        report.binding_text(check, states, ("bus", "branch"))
+        report.binding_text(check, states, ("bus", "branch", "unit"))
         for check, states in zip(checks, found.states, strict=True)
     ]
     described = {}

@@ -50,7 +50,7 @@ def binding_limits(area: Area | Network) -> BindingLimits:
         settings=area.settings,
         area=area,
         stretches=_stretches(samples),
-        limits=_limits(pieces),
+        limits=_limits(area.network, pieces),
         samples=samples,
         proof=f"first-order gains, from the multipliers of local optima at {len(pieces)} points"
         + (f"; {missing:.1%} of the boundary gave no verdict and is left out" if missing else ""),
@@ -115,7 +115,17 @@ def _stretches(samples: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _limits(pieces: list[Piece]) -> pd.DataFrame:
+def _rivals(net: Network, cause: Cause) -> tuple[str, ...]:
+    """How the labels begin of the limits that can take over from this one."""
+    if cause.element in ("bus", "branch"):
+        return "bus ", "branch "
+    # At a constant power factor, a limit on P and one on Q can end the line at the same point.
+    on_a_line = any(unit.name == cause.name and unit.q_per_p is not None for unit in net.units)
+    ends = ("p_min", "p_max", "q_min", "q_max", "s_max") if on_a_line else ()
+    return tuple(f"unit {cause.name} {limit}" for limit in ends)
+
+
+def _limits(net: Network, pieces: list[Piece]) -> pd.DataFrame:
     """A limit is eased in all configurations at once, so their gains add up."""
     priced: dict[Cause, list[tuple[str, Piece, float]]] = defaultdict(list)
     for piece in pieces:
@@ -129,7 +139,7 @@ def _limits(pieces: list[Piece]) -> pd.DataFrame:
         gain = sum(price * piece.length for _, piece, price in own)
         # What always binds beside it without a price takes over as soon as it is eased.
         twins = set.intersection(*(piece.unpriced for _, piece, _ in own))
-        together = "; ".join(sorted(twins)) if cause.element in ("bus", "branch") else ""
+        together = "; ".join(sorted(t for t in twins if t.startswith(_rivals(net, cause))))
         rows.append((*cause[1:], 100.0 * length / whole, gain, together, listing(places, 4)))
     columns = [*Cause._fields[1:], "boundary_percent", "gain_mva2", "together_with", "binds_in"]
     table = pd.DataFrame(rows, columns=columns, dtype=object)
