@@ -91,6 +91,8 @@ def fine(net, **options):
     return pyflex.area(net, tolerance=2e-5, **options)
 
 
+# So fine a tolerance is near the noise of the step for many units, as the area may say.
+@pytest.mark.filterwarnings("ignore:The area of random1 is uncertain")
 @pytest.mark.parametrize(
     "make",
     quick_and_slow(
@@ -162,7 +164,7 @@ def test_limits_that_bind_together_say_so():
     lines = {"from_bus": [1, 2], "to_bus": [2, 3], "r_pu": 0.02, "x_pu": 0.02}
     net = pyflex.Network(buses, lines, units=[Unit("u", 2, (-1, 1), (-1, 1))])
     rows = pyflex.binding_limits(net).limits.query("element == 'bus'")
-    assert len(rows)
+    assert len(rows) == 1
     assert (rows["together_with"] == [f"bus {5 - bus} v_min" for bus in rows["name"]]).all()
 
 

@@ -85,9 +85,15 @@ def _longest(area: Area) -> float:
 
 def _cut(area: Area) -> Iterator[tuple[int, complex, complex, tuple[int, int]]]:
     longest = _longest(area)
-    points = (area.boundary["p_mw"] + 1j * area.boundary["q_mvar"]).tolist()
+    points = (area.boundary["p_mw"] + 1j * area.boundary["q_mvar"]).to_numpy()
     for ring, rows in area.boundary.groupby("ring").indices.items():
-        for first, second in zip(rows, np.roll(rows, -1), strict=True) if len(rows) > 2 else ():
+        edges = points[np.roll(rows, -1)] - points[rows]
+        # Where two vertices have swapped places within the tolerance, the normal points inward.
+        swapped = np.abs(edges) < min(longest, 10.0 * area.tolerance_mva)
+        for side in (1, -1):
+            swapped &= np.abs(np.angle(edges * np.roll(edges, side).conj())) > 0.9 * math.pi
+        kept = ~swapped & (len(rows) > 2)
+        for first, second in zip(rows[kept], np.roll(rows, -1)[kept], strict=True):
             count = math.ceil(abs(points[second] - points[first]) / longest)
             ends = np.linspace(points[first], points[second], count + 1).tolist()
             for start, end in itertools.pairwise(ends):
@@ -134,10 +140,11 @@ def _solve(
 
     places = [setting.name, *case.contingencies]
     checks = [engine.check(snapshot) for snapshot in case.reach_problem.snapshots]
-    binding = [
-        report.binding_text(check, states, ("bus", "branch", "unit"))
-        for check, states in zip(checks, found.states, strict=True)
-    ]
+    with np.errstate(invalid="ignore"):  # a solve that failed has no voltages
+        binding = [
+            report.binding_text(check, states, ("bus", "branch", "unit"))
+            for check, states in zip(checks, found.states, strict=True)
+        ]
     described = {}
     for limit in {limit for own in prices for limit in own}:
         k, *which = limit

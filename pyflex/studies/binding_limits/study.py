@@ -28,6 +28,7 @@ from pyflex.studies.common.arguments import one_period
 # Of the units' limits, those that move a piece at least this share of the most name its stretch.
 _DOMINANT = 0.3
 UNKNOWN = "no verdict"
+_Priced = list[tuple[str, Piece, float]]  # a limit's price, by configuration and piece
 
 
 @study()
@@ -115,32 +116,45 @@ def _stretches(samples: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _rivals(net: Network, cause: Cause) -> tuple[str, ...]:
-    """How the labels begin of the limits that can take over from this one."""
-    if cause.element in ("bus", "branch"):
-        return "bus ", "branch "
-    # At a constant power factor, a limit on P and one on Q can end the line at the same point.
-    on_a_line = any(unit.name == cause.name and unit.q_per_p is not None for unit in net.units)
-    ends = ("p_min", "p_max", "q_min", "q_max", "s_max") if on_a_line else ()
-    return tuple(f"unit {cause.name} {limit}" for limit in ends)
+def _gain(own: _Priced) -> float:
+    return sum(price * piece.length for _, piece, price in own)
+
+
+def _twins(net: Network, cause: Cause, own: _Priced) -> set[str]:
+    """What mostly binds beside it without a price, and takes over as soon as it is eased."""
+    rivals: tuple[str, ...] = ("bus ", "branch ")
+    if cause.element not in ("bus", "branch"):
+        # At a constant power factor, a limit on P and one on Q can end the line at the same point.
+        on_a_line = any(unit.name == cause.name and unit.q_per_p is not None for unit in net.units)
+        ends = ("p_min", "p_max", "q_min", "q_max", "s_max") if on_a_line else ()
+        rivals = tuple(f"unit {cause.name} {limit}" for limit in ends)
+    beside: dict[str, float] = defaultdict(float)
+    for _, piece, price in own if rivals else ():
+        for text in piece.unpriced:
+            beside[text] += price * piece.length
+    half = _gain(own) / 2.0
+    return {text for text, gain in beside.items() if gain > half and text.startswith(rivals)}
 
 
 def _limits(net: Network, pieces: list[Piece]) -> pd.DataFrame:
     """A limit is eased in all configurations at once, so their gains add up."""
-    priced: dict[Cause, list[tuple[str, Piece, float]]] = defaultdict(list)
+    priced: dict[Cause, _Priced] = defaultdict(list)
     for piece in pieces:
         for cause, price in piece.prices.items():
             priced[cause._replace(configuration="")].append((cause.configuration, piece, price))
+    twins = {str(cause): _twins(net, cause, own) for cause, own in priced.items()}
     whole = math.fsum(piece.length for piece in pieces)
     rows: list[tuple[Any, ...]] = []
-    for cause, own in priced.items():
-        places = dict.fromkeys(place or BASE for place, _, _ in own)
-        length = sum({piece.start: piece.length for _, piece, _ in own}.values())
-        gain = sum(price * piece.length for _, piece, price in own)
-        # What always binds beside it without a price takes over as soon as it is eased.
-        twins = set.intersection(*(piece.unpriced for _, piece, _ in own))
-        together = "; ".join(sorted(t for t in twins if t.startswith(_rivals(net, cause))))
-        rows.append((*cause[1:], 100.0 * length / whole, gain, together, listing(places, 4)))
+    for cause in sorted(priced, key=lambda cause: -_gain(priced[cause])):
+        if not (own := priced.pop(cause, [])):
+            continue
+        together = twins[str(cause)]
+        # Which of two equal limits gets the price on a piece is chance, so they share a row.
+        for other in [c for c in priced if str(c) in together and c.unit == cause.unit]:
+            own += priced.pop(other) if str(cause) in twins[str(other)] else []
+        places = listing(dict.fromkeys(place or BASE for place, _, _ in own), 4)
+        share = sum({piece.start: piece.length for _, piece, _ in own}.values()) / whole
+        rows.append((*cause[1:], 100.0 * share, _gain(own), "; ".join(sorted(together)), places))
     columns = [*Cause._fields[1:], "boundary_percent", "gain_mva2", "together_with", "binds_in"]
     table = pd.DataFrame(rows, columns=columns, dtype=object)
     table = table.astype(dict.fromkeys(["bound", "boundary_percent", "gain_mva2"], float))
