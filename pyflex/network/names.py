@@ -108,7 +108,10 @@ class Names:
                 f"A branch is named by a label or a pair of buses, not {branch!r}. "
                 "Give several as a list, such as [(7, 8), (9, 10)]."
             )
-        ends = [self.bus(bus) for bus in branch]
+        try:
+            ends = [self.bus(bus) for bus in branch]
+        except NetworkError as error:
+            raise NetworkError(f"{error} It stands for an end of a branch.") from None
         labels = table.index[table["from_bus"].isin(ends) & table["to_bus"].isin(ends)].tolist()
         labels += [k for k in self._before if self._outer(k) == set(ends) and k not in labels]
         if len(labels) == 0:

@@ -83,9 +83,13 @@ class Inputs:
                 options["profiles"] = contents.profiles.start, contents.profiles.end
             net = readers.read_network(self._source(own.source), **options)
         net = self._with_devices(net)
+        given = {}
+        for key in ("open", "close"):
+            with at("network", key):
+                given[key] = with_buses(net, getattr(own, key), key)
+                net.switched(**{key: given[key]})
         with at("network"):
-            given = with_buses(net, own.model_dump(include=_SWITCHING))
-            net = net.switched(given["open"], given["close"]).with_interface(given["interface"])
+            net = net.switched(**given).with_interface(with_buses(net, own.interface, "interface"))
         with at("limits"):
             net = net.with_limits(**contents.limits.model_dump())
         with at("load_model"):

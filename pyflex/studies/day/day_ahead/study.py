@@ -106,6 +106,8 @@ def day_ahead(
 def compare_storage(net: Network, *, pattern: Any = None, **options: Any) -> StorageComparison:
     """`day_ahead` under each of its three treatments of storage, with the table of their areas."""
     require_keywords("compare_storage", options)
+    if pattern is not None:  # or a fault in it would show only after the other two have run
+        read_pattern(Horizon(net, None, None, None), pattern)
     days = {name: day_ahead(net, name, **options) for name in STORAGE if name != "fixed"}
     try:
         days = {
