@@ -2,7 +2,9 @@
 PYTHON ?= python3
 JULIA ?= julia
 VENV ?= .venv
+SLOW ?= slow
 BIN := $(VENV)/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
 .PHONY: demo warm test test-slow test-julia test-wheel lint bench clean
 
@@ -14,16 +16,17 @@ warm: $(VENV)/.dev
 
 # Otherwise each test process would compile for itself.
 test: warm
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
+	$(PYTEST)
 
-test-slow: $(VENV)/.dev
-	$(BIN)/pytest -m slow
+test-slow: warm
+	$(PYTEST) -m "$(SLOW)" tests/test_real_grids.py
+	$(PYTEST) -m "$(SLOW)" --ignore=tests/test_real_grids.py
 
 # Needs Julia on the PATH. Forced bounds checks, Pkg's default, would recompile all of JuMP.
 test-julia: $(VENV)/.julia
 	$(JULIA) --project=julia -e 'using Pkg; Pkg.test(julia_args=["--check-bounds=auto"])'
 	$(BIN)/python -c "from pyflex.engines.jump import runtime; runtime.start()"
-	PYFLEX_REQUIRE_JULIA=1 $(BIN)/pytest -m "julia and not slow"
+	PYFLEX_REQUIRE_JULIA=1 $(BIN)/pytest -m "julia and not slowest"
 
 # The wheel is built from the source package, so this covers both.
 test-wheel: $(VENV)/.dev

@@ -70,6 +70,7 @@ def test_a_time_limit_gives_the_best_point_and_its_bound():
     assert found.bound[0] < -6.3074 <= found.objective[0] + 1e-4
 
 
+@pytest.mark.slowest
 @pytest.mark.parametrize("seed", quick_and_slow([3, 5], [2, 4, *range(6, 30)]))
 def test_scip_bounds_hold_on_random_meshes(seed):
     net = random_network(seed, meshed=True, most_buses=7)

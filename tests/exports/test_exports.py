@@ -156,6 +156,7 @@ def test_buses_at_one_spot_share_a_label():
     assert [text.get_text() for text in figure.axes[0].texts] == ["0, 1", *"234567"]
 
 
+@pytest.mark.slowest
 @pytest.mark.slow
 def test_a_day_of_regions_on_a_simbench_grid():
     grid, random = simbench_grid(), np.random.default_rng(0)

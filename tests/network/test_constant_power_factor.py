@@ -110,6 +110,7 @@ def test_limits_that_exclude_the_line(given, message):
         Unit("u", 2, (1, 2), **given)
 
 
+@pytest.mark.slowest
 @pytest.mark.parametrize("make", quick_and_slow([random_network], [crowded_network]))
 @pytest.mark.parametrize("seed", quick_and_slow([1], range(2, 10)))
 def test_the_tracker_agrees_with_ipopt(make, seed):

@@ -33,6 +33,7 @@ print(len(track.stats.cache_hits), len(track.stats.cache_misses))
     assert python(code).split() == ["1", "0"]
 
 
+@pytest.mark.slowest
 @pytest.mark.slow
 def test_fresh_and_cached_code_agree_exactly(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))

@@ -96,6 +96,7 @@ def test_one_name_stands_for_a_list_of_one(folder):
     )
 
 
+@pytest.mark.slowest
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pyflex.PyflexWarning")
 @pytest.mark.parametrize("kind", KINDS)

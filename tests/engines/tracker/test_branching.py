@@ -74,6 +74,7 @@ def with_devices(seed):
     return net.add(taps, CapacitorBank("c", 3, 2, 0.1 * size * (-1) ** seed))
 
 
+@pytest.mark.slowest
 @pytest.mark.parametrize("seed", quick_and_slow([0], range(1, 40)))
 def test_agrees_with_every_setting_in_turn(seed):
     net = with_devices(seed)

@@ -32,6 +32,7 @@ def compare_with_ipopt(net, count):
     return swept, found
 
 
+@pytest.mark.slowest
 @pytest.mark.parametrize("count", quick_and_slow([40], [500]))
 @pytest.mark.parametrize("costs", ["", "_equal"])
 @pytest.mark.parametrize("name", ["feeder33", "uk_nop_open", "uk_nop_closed", "feeder141"])
@@ -59,6 +60,7 @@ def test_random_networks(seed):
     assert not (swept.points["status"] == "failed").any()
 
 
+@pytest.mark.slowest
 @pytest.mark.filterwarnings("ignore:.*(collapse|uncertain):pyflex.PyflexWarning")
 @pytest.mark.parametrize("make", [crowded_network, strained_network])
 @pytest.mark.parametrize("seed", quick_and_slow(range(2), range(2, 60)))

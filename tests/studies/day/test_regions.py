@@ -97,6 +97,7 @@ def test_random_paths_are_delivered(count):
     assert min(plan.soc["west"].min() for plan in plans) < 0.01
 
 
+@pytest.mark.slowest
 @pytest.mark.slow
 @pytest.mark.parametrize("objective", ["directions", "surveyor"])
 def test_paths_through_a_whole_day_of_141_buses(objective):

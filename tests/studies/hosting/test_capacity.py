@@ -70,6 +70,7 @@ def test_the_reference_capacities(budget, count, expected):
     assert oracle.grid.res_line["i_ka"].max() / 12.66 <= 0.34641 * (1 + 1e-5)
 
 
+@pytest.mark.slowest
 @pytest.mark.parametrize("budget", quick_and_slow([0], (2, 4)))
 def test_the_reference_capacities_are_proven(budget):
     found = pyflex.hosting_capacity(hosting33(), budget, certify=True)
@@ -336,6 +337,7 @@ def test_the_pareto_curve_has_its_non_convex_part():
         )
 
 
+@pytest.mark.slowest
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pyflex.PyflexWarning")
 @pytest.mark.parametrize("name", ["case118zh", "case136ma"])
