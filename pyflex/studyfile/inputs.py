@@ -87,7 +87,8 @@ class Inputs:
         for key in ("open", "close"):
             with at("network", key):
                 given[key] = with_buses(net, getattr(own, key), key)
-                net.switched(**{key: given[key]})
+                for name in given[key]:  # so that an unknown name is reported under its key
+                    net.find_switch(name)
         with at("network"):
             net = net.switched(**given).with_interface(with_buses(net, own.interface, "interface"))
         with at("limits"):
