@@ -1,9 +1,11 @@
 """The same networks in other programs, set up as their own manuals advise."""
 
+import itertools
 import time
 import warnings
 
 import numpy as np
+import scipy
 
 from tests.oracles import Pandapower
 
@@ -13,81 +15,87 @@ def pgm_seconds(net, points, rounds=5):
 
     The batch holds the dispatches of `points`, and only the buses' results are asked for.
     """
-    from power_grid_model import CalculationMethod, LoadGenType, PowerGridModel, initialize_array
+    from power_grid_model import CalculationMethod, PowerGridModel
 
-    buses, lines, ids = net.buses, net.branches.query("closed"), iter(range(10**9))
-    assert (lines["ratio"] == 1).all()
-
-    def table(component, count, **columns):
-        rows = initialize_array("input", component, count)
-        for name, values in {"id": [next(ids) for _ in range(count)], **columns}.items():
-            rows[name] = values
-        return rows
-
-    at, fed, plain = (
-        buses.index.get_indexer,
-        buses["reference"].to_numpy(),
-        {"status": 1, "type": LoadGenType.const_power},
-    )
-    # At 1 kV, an impedance in ohms is one in per unit on 1 MVA.
-    given = {
-        "node": table("node", len(buses), u_rated=1e3),
-        "line": table(
-            "line",
-            len(lines),
-            from_node=at(lines["from_bus"]),
-            to_node=at(lines["to_bus"]),
-            from_status=1,
-            to_status=1,
-            r1=lines["r_pu"],
-            x1=lines["x_pu"],
-            c1=lines["b_pu"] / (100 * np.pi),
-            tan1=0.0,
-        ),
-        "source": table(
-            "source",
-            fed.sum(),
-            node=np.flatnonzero(fed),
-            status=1,
-            u_ref=buses["v_set_pu"][fed],
-            sk=1e15,
-        ),
-        "sym_load": table(
-            "sym_load",
-            len(buses),
-            node=np.arange(len(buses)),
-            p_specified=1e6 * buses["p_load_mw"],
-            q_specified=1e6 * buses["q_load_mvar"],
-            **plain,
-        ),
-        "sym_gen": table(
-            "sym_gen",
-            len(net.units),
-            node=net.arrays.unit.bus,
-            p_specified=0.0,
-            q_specified=0.0,
-            **plain,
-        ),
-    }
+    names = [unit.name for unit in net.dispatchable]
     outputs = {
         f"{axis}_specified": 1e6
-        * np.ascontiguousarray(points[[f"{unit.name}.{column}" for unit in net.units]])
+        * np.ascontiguousarray(points[[f"{name}.{column}" for name in names]])
         for axis, column in (("p", "p_mw"), ("q", "q_mvar"))
     }
-    model, times = PowerGridModel(given), []
+    model, times = PowerGridModel(_pgm_tables(net)), []
     for _ in range(rounds):
-        began = time.perf_counter()
+        began = time.process_time()
         found = model.calculate_power_flow(
             update_data={"sym_gen": outputs},
             calculation_method=CalculationMethod.newton_raphson,
             threading=-1,
-            output_component_types={"node": ["u_pu", "u_angle", "p"]},
+            output_component_types={"node": ["u_pu", "u_angle"], "source": ["p"]},
         )
-        times.append(time.perf_counter() - began)
-    np.testing.assert_allclose(
-        found["node"]["p"][:, fed].sum(axis=1) / 1e6, points["p_mw"], atol=1e-4
-    )
+        times.append(time.process_time() - began)
+    imported = found["source"]["p"].sum(axis=1) / 1e6
+    np.testing.assert_allclose(imported, points["p_mw"], atol=1e-4, rtol=1e-4)
     return min(times) / len(points)
+
+
+def _pgm_tables(net):
+    """Buses that switches join become one node, which spares power-grid-model their links."""
+    from power_grid_model import LoadGenType, initialize_array
+
+    (bus, branch, unit, device), ids = net.arrays, itertools.count()
+    switch = branch.closed & (branch.impedance == 0)
+    joined = scipy.sparse.coo_array(
+        (switch[switch], (branch.from_bus[switch], branch.to_bus[switch])), (len(bus.shunt),) * 2
+    )
+    nodes, node = scipy.sparse.csgraph.connected_components(joined, directed=False)
+    kept, ratio = branch.closed & ~switch, device.ratio(branch.ratio, device.position)
+    plain = {"status": 1, "type": LoadGenType.const_power}
+
+    def table(component, where, **columns):
+        rows = initialize_array("input", component, np.count_nonzero(where))
+        rows["id"] = list(itertools.islice(ids, len(rows)))
+        for name, values in columns.items():
+            rows[name] = np.broadcast_to(values, len(where))[where]
+        return component, rows
+
+    # At 1 kV, an impedance in ohms is one in per unit on 1 MVA.
+    tables = [
+        table("node", np.ones(nodes, dtype=bool), u_rated=1e3),
+        table(
+            "generic_branch",
+            kept,
+            from_node=node[branch.from_bus],
+            to_node=node[branch.to_bus],
+            from_status=1,
+            to_status=1,
+            r1=branch.impedance.real,
+            x1=branch.impedance.imag,
+            g1=branch.charging.real,
+            b1=branch.charging.imag,
+            k=np.abs(ratio),
+            theta=np.angle(ratio),
+        ),
+        table(
+            "source",
+            bus.reference,
+            node=node,
+            status=1,
+            u_ref=bus.v_set,
+            u_ref_angle=bus.angle,
+            sk=1e16,
+        ),
+        table("shunt", bus.shunt != 0, node=node, status=1, g1=bus.shunt.real, b1=bus.shunt.imag),
+        table(
+            "sym_load",
+            bus.injection != 0,
+            node=node,
+            p_specified=-1e6 * bus.injection.real,
+            q_specified=-1e6 * bus.injection.imag,
+            **plain,
+        ),
+        table("sym_gen", unit.bus >= 0, node=node[unit.bus], p_specified=0, q_specified=0, **plain),
+    ]
+    return dict(tables)
 
 
 def runopp_seconds(net, directions):
