@@ -128,20 +128,7 @@ class Arrays(NamedTuple):
     device: DeviceArrays
 
 
-def to_arrays(
-    buses: pd.DataFrame,
-    branches: pd.DataFrame,
-    generators: pd.DataFrame,
-    units: Sequence[Unit],
-    stepped: Sequence[TapChanger | CapacitorBank],
-    interface: BusName | None,
-    load_exponents: Pair,
-) -> Arrays:
-    """Read-only arrays of tables whose bus names are all known."""
-    bus = _bus_arrays(buses, generators, interface, load_exponents)
-    branch = _branch_arrays(branches, buses.index, bus)
-    unit, device = _unit_arrays(units, buses), _device_arrays(stepped, buses, branches)
-    arrays = Arrays(bus, branch, unit, device)
+def read_only(arrays: Arrays) -> Arrays:
     for group in arrays:
         for array in group:
             array.flags.writeable = False
@@ -153,7 +140,7 @@ def _complex(table: pd.DataFrame, real: str, imaginary: str) -> Complexes:
 
 
 def _positions(index: pd.Index, names: Sequence[object]) -> Ints:
-    return np.array(index.get_indexer(list(names)), dtype=np.int64)
+    return np.array(index.get_indexer(names) if len(names) else (), dtype=np.int64)
 
 
 def _part(buses: pd.DataFrame, load: Complexes, kind: str) -> Complexes:
@@ -161,22 +148,27 @@ def _part(buses: pd.DataFrame, load: Complexes, kind: str) -> Complexes:
     return np.asarray(load.real * p_share + 1j * load.imag * q_share)
 
 
+def has_shares(buses: pd.DataFrame) -> bool:
+    """Whether any load has a part of constant current or impedance."""
+    return any(buses[share].to_numpy().any() for share in LOAD_SHARES)
+
+
 def impedance_load(buses: pd.DataFrame) -> Complexes:
     """The load at 1 p.u. that the arrays hold as a shunt."""
     return _part(buses, _complex(buses, "p_load_mw", "q_load_mvar"), "impedance")
 
 
-def _bus_arrays(
+def bus_arrays(
     buses: pd.DataFrame, generators: pd.DataFrame, interface: BusName | None, load_exponents: Pair
 ) -> BusArrays:
     load = _complex(buses, "p_load_mw", "q_load_mvar")
     injection, shunt = -load, _complex(buses, "g_shunt_mw", "b_shunt_mvar")
-    if buses[list(LOAD_SHARES)].to_numpy().any():
+    if has_shares(buses):
         # Constant impedance is a shunt, and constant current an exponent of 1.
         passive = _part(buses, load, "impedance")
         injection, shunt = injection + passive, shunt + passive.conj()
         load, load_exponents = _part(buses, load, "current"), (1.0, 1.0)
-    at = _positions(buses.index, generators["bus"])
+    at = _positions(buses.index, generators["bus"].to_numpy())
     np.add.at(injection, at, _complex(generators, "p_mw", "q_mvar"))
     reference = np.array(buses["reference"])
     base_kv = buses["base_kv"].to_numpy()
@@ -195,8 +187,10 @@ def _bus_arrays(
     )
 
 
-def _branch_arrays(branches: pd.DataFrame, names: pd.Index, bus: BusArrays) -> BranchArrays:
-    ends = np.array([_positions(names, branches[side]) for side in ("from_bus", "to_bus")])
+def branch_arrays(branches: pd.DataFrame, names: pd.Index, bus: BusArrays) -> BranchArrays:
+    ends = np.array(
+        [_positions(names, branches[side].to_numpy()) for side in ("from_bus", "to_bus")]
+    )
     rating, rating_a = branches["rating_mva"].to_numpy(), branches["rating_a"].to_numpy()
     rating = np.where(rating > 0.0, rating, np.inf)
     is_current = branches["rating_is_current"].to_numpy()
@@ -217,7 +211,7 @@ def _branch_arrays(branches: pd.DataFrame, names: pd.Index, bus: BusArrays) -> B
     )
 
 
-def _unit_arrays(units: Sequence[Unit], buses: pd.DataFrame) -> UnitArrays:
+def unit_arrays(units: Sequence[Unit], buses: pd.DataFrame) -> UnitArrays:
     def by_axis(rows: Sequence[tuple[float, float]]) -> Floats:
         return np.array(rows, dtype=float).reshape(-1, 2).T.copy()
 
@@ -234,7 +228,7 @@ def _unit_arrays(units: Sequence[Unit], buses: pd.DataFrame) -> UnitArrays:
     )
 
 
-def _device_arrays(
+def device_arrays(
     stepped: Sequence[TapChanger | CapacitorBank], buses: pd.DataFrame, branches: pd.DataFrame
 ) -> DeviceArrays:
     taps = [device for device in stepped if isinstance(device, TapChanger)]

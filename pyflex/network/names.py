@@ -74,12 +74,20 @@ class Names:
         self, name: str, buses: pd.DataFrame, branches: pd.DataFrame, switches: pd.DataFrame
     ) -> None:
         self._name, self._buses, self._branches = name, buses, branches
-        self._operates: dict[str, str] = switches["branch"].to_dict()
-        # The switches that are branches of their own, by the line or transformer behind them.
-        self._before: dict[str, list[str]] = {}
-        for own, element in zip(switches["branch"], switches["element"], strict=True):
+        self._switches = switches
+
+    @functools.cached_property
+    def _operates(self) -> dict[str, str]:
+        return dict(zip(self._switches.index, self._switches["branch"], strict=True))
+
+    @functools.cached_property
+    def _before(self) -> dict[str, list[str]]:
+        """The switches that are branches of their own, by the line or transformer behind them."""
+        before: dict[str, list[str]] = {}
+        for own, element in zip(self._switches["branch"], self._switches["element"], strict=True):
             if element not in ("", own):
-                self._before.setdefault(element, []).append(own)
+                before.setdefault(element, []).append(own)
+        return before
 
     def bus(self, bus: BusName) -> BusName:
         wanted = bus_name(bus, "A bus")

@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import pandas as pd
 
 from pyflex.errors import NetworkError, listing
-from pyflex.network.arrays import Arrays, to_arrays
+from pyflex.network.arrays import (
+    Arrays,
+    branch_arrays,
+    bus_arrays,
+    device_arrays,
+    has_shares,
+    read_only,
+    unit_arrays,
+)
 from pyflex.network.devices import CapacitorBank, Storage, TapChanger
 from pyflex.network.limits import limited_branches, limited_buses
 from pyflex.network.loads import NamedLoad, load_table
@@ -28,7 +37,13 @@ from pyflex.network.tables import (
 )
 from pyflex.network.taps import closed_transformers, moved, tap_changers
 from pyflex.network.unit import Unit
-from pyflex.network.validation import validate_tables, validate_topology
+from pyflex.network.validation import (
+    same_topology,
+    validate_branches,
+    validate_buses,
+    validate_generators,
+    validate_topology,
+)
 from pyflex.network.values import BranchName, BusName, Pair, number, one_or_many, whole_number
 
 
@@ -83,42 +98,75 @@ class Network:
         coordinates: Any = None,
         loads: Iterable[NamedLoad] = (),
     ) -> None:
-        self._loads = tuple(loads)
-        self._profiles = profiles
-        self._name = str(name)
-        self._notes = tuple(notes)
-        self._buses = bus_table(buses)
-        self._buses.loc[self._buses["reference"] & self._buses["v_set_pu"].isna(), "v_set_pu"] = 1.0
-        self._branches = branch_table(branches)
-        self._generators = generator_table(generators)
-        validate_tables(self._buses, self._branches, self._generators)
-        self._switches = switch_table(switches, self._branches.index)
-        self._coordinates = coordinate_table(coordinates, self._buses.index)
-        self._names = Names(self._name, self._buses, self._branches, self._switches)
-        placed = self._names.placed([*units, *devices])
-        self._units = tuple(device for device in placed if isinstance(device, Unit))
-        kinds = (Storage, TapChanger, CapacitorBank)
-        self._devices = tuple(d for kind in kinds for d in placed if isinstance(d, kind))
-        self._load_exponents = _exponents(*load_exponents)
-        if any(self._load_exponents) and self._buses[list(LOAD_SHARES)].to_numpy().any():
+        given = locals()
+        self._take({part: given[part] for part in _PARTS}, None)
+
+    def _take(self, new: Mapping[str, Any], old: Network | None) -> None:
+        """Check and keep these parts. What does not depend on them stays shared with `old`."""
+        parts = {part: new[part] if part in new else getattr(old, f"_{part}") for part in _PARTS}
+        self._loads: tuple[NamedLoad, ...] = tuple(parts["loads"])
+        self._profiles: Profiles | None = parts["profiles"]
+        self._name = str(parts["name"])
+        self._notes: tuple[str, ...] = tuple(parts["notes"])
+        changed = self._take_tables(parts, old)
+        changed |= new.keys() - {"buses", "branches", "generators"}
+        if changed & {"name", "bus names", "branches", "switches"}:
+            self._names = Names(self._name, self._buses, self._branches, self._switches)
+        if changed & {"units", "devices", "bus names", "branch labels"}:
+            placed = self._names.placed([*parts["units"], *parts["devices"]])
+            self._units = tuple(device for device in placed if isinstance(device, Unit))
+            kinds = (Storage, TapChanger, CapacitorBank)
+            self._devices = tuple(d for kind in kinds for d in placed if isinstance(d, kind))
+        self._load_exponents = _exponents(*parts["load_exponents"])
+        if any(self._load_exponents) and has_shares(self._buses):
             raise NetworkError(
                 "Give loads either exponents or shares of constant current and impedance."
             )
-        self._hours = number(hours, "hours")
+        self._hours = number(parts["hours"], "hours")
         if self._hours < 0.0:
             raise NetworkError("hours must not be negative.")
         self._dispatchable = self._units + tuple(s.as_unit(self._hours) for s in self.storage)
+        interface = parts["interface"]
         self._interface = None if interface is None else self._reference_bus(interface)
-        self._arrays = to_arrays(
-            self._buses,
-            self._branches,
-            self._generators,
-            self._dispatchable,
-            self.stepped,
-            self._interface,
-            self._load_exponents,
+        self._take_arrays(changed, old)
+
+    def _take_tables(self, parts: Mapping[str, Any], old: Network | None) -> set[str]:
+        """Return what has changed in the buses, branches and generators."""
+        self._buses: pd.DataFrame = bus_table(parts["buses"], old and old._buses)
+        self._branches: pd.DataFrame = branch_table(parts["branches"], old and old._branches)
+        self._generators: pd.DataFrame = generator_table(
+            parts["generators"], old and old._generators
         )
-        validate_topology(self._arrays, self._buses.index, self._branches.index)
+        changed = {what for what, differs in _CHANGES.items() if old is None or differs(self, old)}
+        if "buses" in changed:
+            validate_buses(self._buses)
+        if changed & {"generators", "bus names"}:
+            validate_generators(self._generators, self._buses)
+        if changed & {"branches", "bus names", "base voltages"}:
+            validate_branches(self._branches, self._buses)
+        if "branch labels" in changed or parts["switches"] is not self._switches:
+            self._switches: pd.DataFrame = switch_table(parts["switches"], self._branches.index)
+        if "bus names" in changed or parts["coordinates"] is not self._coordinates:
+            places = coordinate_table(parts["coordinates"], self._buses.index)
+            self._coordinates: pd.DataFrame | None = places
+        return changed
+
+    def _take_arrays(self, changed: set[str], old: Network | None) -> None:
+        buses, branches = self._buses, self._branches
+        groups: dict[str, Any] = {} if old is None else old._arrays._asdict()
+        if changed & {"buses", "generators", "interface", "load_exponents"}:
+            groups["bus"] = bus_arrays(
+                buses, self._generators, self._interface, self._load_exponents
+            )
+        if changed & {"branches", "bus names", "base voltages"}:
+            groups["branch"] = branch_arrays(branches, buses.index, groups["bus"])
+        if old is None or "bus names" in changed or self._dispatchable != old._dispatchable:
+            groups["unit"] = unit_arrays(self._dispatchable, buses)
+        if old is None or changed & {"bus names", "branch labels"} or self.stepped != old.stepped:
+            groups["device"] = device_arrays(self.stepped, buses, branches)
+        self._arrays: Arrays = read_only(Arrays(**groups))
+        if old is None or not same_topology(self._arrays, old._arrays):
+            validate_topology(self._arrays, buses.index, branches.index)
 
     @property
     def name(self) -> str:
@@ -382,7 +430,8 @@ class Network:
 
     def at(self, period: int) -> Network:
         """The network in one period, counted from 0, without profiles."""
-        count, own = len(self.periods), self._profiles
+        own = self._profiles
+        count = 1 if own is None else len(own.periods)
         if not -count <= (k := whole_number(period, "period")) < count:
             raise NetworkError(f"There is no period {k}: {self._name} has 0 to {count - 1}.")
         if own is None:
@@ -442,7 +491,9 @@ class Network:
         return self._name, devices, self._interface, self._load_exponents, self._hours
 
     def _replace(self, **changes: Any) -> Network:
-        return Network(**{part: getattr(self, f"_{part}") for part in _PARTS} | changes)
+        changed = copy.copy(self)
+        changed._take(changes, self)
+        return changed
 
     def _reference_bus(self, name: BusName) -> BusName:
         bus = self.find_bus(name)
@@ -455,6 +506,15 @@ class Network:
 
 
 _PARTS = tuple(inspect.signature(Network).parameters)  # each is kept as `_<part>`
+# A table that is derived from another shares its index, or is that table if nothing differs.
+_CHANGES: dict[str, Callable[[Network, Network], bool]] = {
+    "buses": lambda new, old: new._buses is not old._buses,
+    "bus names": lambda new, old: new._buses.index is not old._buses.index,
+    "base voltages": lambda new, old: not new._buses["base_kv"].equals(old._buses["base_kv"]),
+    "branches": lambda new, old: new._branches is not old._branches,
+    "branch labels": lambda new, old: new._branches.index is not old._branches.index,
+    "generators": lambda new, old: new._generators is not old._generators,
+}
 
 
 def _exponents(p_exponent: object, q_exponent: object) -> Pair:

@@ -63,16 +63,25 @@ SWITCH_COLUMNS = {"branch": Column("text"), "element": Column("text", "")}
 COORDINATE_COLUMNS = {"x": Column("number"), "y": Column("number")}
 
 
-def bus_table(given: Any) -> pd.DataFrame:
-    """The bus table, indexed by its `bus` column or else by its index."""
-    table = _frame(given, "bus")
-    given_names = table.pop("bus") if "bus" in table else table.index
-    names = [bus_name(name, "A bus") for name in given_names]
-    return _shaped(table, pd.Index(names, name="bus"), BUS_COLUMNS, "Bus")
+def bus_table(given: Any, old: pd.DataFrame | None = None) -> pd.DataFrame:
+    """The bus table, indexed by its `bus` column or else by its index.
+
+    Here and below, `old` is a checked table that it may stem from. See `_revised`.
+    """
+    if (table := _revised(given, old, BUS_COLUMNS, "Bus")) is None:
+        table = _frame(given, "bus")
+        given_names = table.pop("bus") if "bus" in table else table.index
+        names = [bus_name(name, "A bus") for name in given_names]
+        table = _shaped(table, pd.Index(names, name="bus"), BUS_COLUMNS, "Bus")
+    if (unset := table["reference"].to_numpy() & np.isnan(table["v_set_pu"].to_numpy())).any():
+        table = _with_columns(table, {"v_set_pu": np.where(unset, 1.0, table["v_set_pu"])})
+    return table
 
 
-def branch_table(given: Any) -> pd.DataFrame:
+def branch_table(given: Any, old: pd.DataFrame | None = None) -> pd.DataFrame:
     """The branch table, indexed by its `label` column, a text index, or labels made here."""
+    if (table := _revised(given, old, BRANCH_COLUMNS, "Branch")) is not None:
+        return table
     table = _frame(given, "branch")
     labels = _labels(table, "label")
     if labels is None:
@@ -82,8 +91,10 @@ def branch_table(given: Any) -> pd.DataFrame:
     return _shaped(table, pd.Index(labels, name="label", dtype=str), BRANCH_COLUMNS, "Branch")
 
 
-def generator_table(given: Any) -> pd.DataFrame:
+def generator_table(given: Any, old: pd.DataFrame | None = None) -> pd.DataFrame:
     """The generator table, indexed by its `name` column, a text index, or ``gen1``, ``gen2``..."""
+    if (table := _revised(given, old, GENERATOR_COLUMNS, "Generator")) is not None:
+        return table
     table = _frame(given, "generator")
     names = _labels(table, "name") or [f"gen{k + 1}" for k in range(len(table))]
     return _shaped(table, pd.Index(names, name="name", dtype=str), GENERATOR_COLUMNS, "Generator")
@@ -126,6 +137,35 @@ def branch_labels(from_buses: Sequence[BusName], to_buses: Sequence[BusName]) ->
     return labels
 
 
+def _revised(
+    given: Any, old: pd.DataFrame | None, columns: Mapping[str, Column], noun: str
+) -> pd.DataFrame | None:
+    """The table, if it differs from `old` in numbers and flags alone. It shares the rest."""
+    if old is None or not isinstance(given, pd.DataFrame):
+        return None
+    if given is old:
+        return old
+    if not (given.columns.equals(old.columns) and given.index.identical(old.index)):
+        return None
+    numbers = {}
+    for name, column in columns.items():
+        cells, before = given[name], old[name]
+        if column.kind in ("bus", "text"):
+            if not cells.equals(before):
+                return None
+        elif cells.dtype != before.dtype or cells.values.tobytes() != before.values.tobytes():
+            numbers[name] = np.array(_numbers(cells, column.kind, old.index, noun))
+    return _with_columns(old, numbers) if numbers else old
+
+
+def _with_columns(old: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
+    table = old.copy(deep=False)
+    table.index = old.index
+    for name, values in columns.items():
+        table[name] = values
+    return table
+
+
 def _frame(given: Any, noun: str) -> pd.DataFrame:
     try:
         return pd.DataFrame(given).copy()
@@ -165,20 +205,30 @@ def _shaped(
         if column.kind == "bus":
             data[name] = _buses(table, name, index, noun)
         elif column.kind == "text":
-            data[name] = ["" if pd.isna(text) else str(text) for text in table[name]]
+            data[name] = list(map(_text, table[name].tolist()))
         else:
             data[name] = _numbers(table[name], column.kind, index, noun)
     return pd.DataFrame(data, index=index)
 
 
+def _text(cell: Any) -> str:
+    return str(cell) if isinstance(cell, str) or not pd.isna(cell) else ""
+
+
 def _buses(table: pd.DataFrame, column: str, index: pd.Index, noun: str) -> list[BusName]:
+    if table[column].dtype == np.int64:
+        return list(table[column].tolist())
     cells = zip(index, table[column], strict=True)
     return [bus_name(bus, f"{noun} {label}: {column}") for label, bus in cells]
 
 
 def _numbers(cells: pd.Series, kind: str, index: pd.Index, noun: str) -> Any:
-    values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    blank = cells.isna().to_numpy()
+    if cells.dtype in (np.float64, np.bool_):  # a tenth of the time of the general case
+        values = cells.to_numpy(dtype=float)
+        blank = np.isnan(values)
+    else:
+        values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        blank = cells.isna().to_numpy()
     faults = [
         (np.isnan(values) & ~blank, "must be a number, not {!r}"),
         (blank & (kind != "optional"), "is NaN"),

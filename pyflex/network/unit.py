@@ -154,7 +154,7 @@ class Unit:
 
 
 def _down_up(value: object, what: str, *, finite: bool) -> Pair:
-    both = (value, value) if isinstance(value, Real) else value
+    both = (value, value) if type(value) is not tuple and isinstance(value, Real) else value
     return pair(both, what, "a number or a pair (down, up)", finite=finite)
 
 

@@ -3,49 +3,65 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from pyflex._types import Bools, Ints
 from pyflex.errors import NetworkError, listing
 from pyflex.network.arrays import Arrays
 from pyflex.network.topology import forest_of, supplied_buses
 
 
-def validate_tables(buses: pd.DataFrame, branches: pd.DataFrame, generators: pd.DataFrame) -> None:
-    """Check each row, and that every bus it names exists."""
-    if not buses["reference"].any():
+def validate_buses(buses: pd.DataFrame) -> None:
+    if not buses["reference"].to_numpy().any():
         raise NetworkError("The network has no reference bus, so nothing connects it to the grid.")
-    refuse = partial(_refuse, buses, "Bus")
-    refuse(buses["base_kv"] < 0, "base_kv is negative")
-    refuse(buses["v_min_pu"] < 0, "v_min_pu is negative")
+    refuse, column = partial(_refuse, buses, "Bus"), partial(_column, buses)
+    refuse(column("base_kv") < 0, "base_kv is negative")
+    refuse(column("v_min_pu") < 0, "v_min_pu is negative")
     refuse(
-        buses["v_min_pu"] > buses["v_max_pu"],
+        column("v_min_pu") > column("v_max_pu"),
         "reversed voltage limits: v_min_pu {v_min_pu:g} is above v_max_pu {v_max_pu:g}",
     )
-    refuse(buses["v_max_pu"] == 0, "v_max_pu must be above zero")
-    refuse(buses["v_set_pu"] <= 0, "v_set_pu must be above zero")
-    _refuse(generators, "Generator", ~generators["bus"].isin(buses.index), "unknown bus {bus!r}")
-    _validate_branches(branches, buses)
+    refuse(column("v_max_pu") == 0, "v_max_pu must be above zero")
+    refuse(column("v_set_pu") <= 0, "v_set_pu must be above zero")
 
 
-def _validate_branches(branches: pd.DataFrame, buses: pd.DataFrame) -> None:
-    refuse = partial(_refuse, branches, "Branch")
-    without_base = buses.index[buses["base_kv"] == 0]
-    for side in ("from_bus", "to_bus"):
-        refuse(~branches[side].isin(buses.index), f"unknown bus {{{side}!r}}")
+def validate_generators(generators: pd.DataFrame, buses: pd.DataFrame) -> None:
+    unknown = buses.index.get_indexer(_column(generators, "bus")) < 0
+    _refuse(generators, "Generator", unknown, "unknown bus {bus!r}")
+
+
+def validate_branches(branches: pd.DataFrame, buses: pd.DataFrame) -> None:
+    refuse, column = partial(_refuse, branches, "Branch"), partial(_column, branches)
+    ends = {side: buses.index.get_indexer(column(side)) for side in ("from_bus", "to_bus")}
+    for side, at in ends.items():
+        refuse(at < 0, f"unknown bus {{{side}!r}}")
         refuse(
-            (branches["rating_a"] > 0) & branches[side].isin(without_base),
+            (column("rating_a") > 0) & (_column(buses, "base_kv")[at] == 0),
             f"a limit in amperes needs the base voltage of bus {{{side}}}, which is not given",
         )
-    refuse(branches["from_bus"] == branches["to_bus"], "both ends are at bus {from_bus}")
-    refuse(branches["ratio"] <= 0, "ratio must be above zero, not {ratio:g}")
-    refuse(branches["to_rating_factor"] <= 0, "to_rating_factor must be above zero")
+    refuse(ends["from_bus"] == ends["to_bus"], "both ends are at bus {from_bus}")
+    refuse(column("ratio") <= 0, "ratio must be above zero, not {ratio:g}")
+    refuse(column("to_rating_factor") <= 0, "to_rating_factor must be above zero")
     for rating in ("rating_mva", "rating_a"):
-        refuse(branches[rating] < 0, f"{rating} is negative")
+        refuse(column(rating) < 0, f"{rating} is negative")
     refuse(
-        branches["angle_min_deg"] > branches["angle_max_deg"],
+        column("angle_min_deg") > column("angle_max_deg"),
         "reversed angle limits: {angle_min_deg:g} is above {angle_max_deg:g}",
     )
+
+
+def same_topology(one: Arrays, other: Arrays) -> bool:
+    """Whether `validate_topology` would see no difference."""
+
+    def seen(arrays: Arrays) -> tuple[Bools | Ints, ...]:
+        branch = arrays.branch
+        joins = branch.from_bus, branch.to_bus, branch.closed, branch.impedance == 0
+        return arrays.bus.reference, *joins
+
+    return all(map(np.array_equal, seen(one), seen(other)))
 
 
 def validate_topology(arrays: Arrays, buses: pd.Index, labels: pd.Index) -> None:
@@ -66,7 +82,11 @@ def validate_topology(arrays: Arrays, buses: pd.Index, labels: pd.Index) -> None
         )
 
 
-def _refuse(table: pd.DataFrame, noun: str, wrong: pd.Series, cause: str) -> None:
+def _column(table: pd.DataFrame, name: str) -> Any:
+    return table[name].to_numpy()
+
+
+def _refuse(table: pd.DataFrame, noun: str, wrong: Bools, cause: str) -> None:
     """Raise for the first wrong row. `cause` may name that row's columns in braces."""
     if wrong.any():
         first = table[wrong].head(1)

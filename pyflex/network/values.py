@@ -44,7 +44,7 @@ def whole_number(value: object, what: str) -> int:
 
 def bus_name(value: object, what: str) -> BusName:
     """A bus's identifier as a plain int or str. A `WrittenNumber` stays one until it is found."""
-    if isinstance(value, WrittenNumber):
+    if type(value) is int or isinstance(value, WrittenNumber):
         return value
     if isinstance(value, str):
         return str(value)
@@ -58,7 +58,8 @@ def bus_name(value: object, what: str) -> BusName:
 
 def number(value: object, what: str, *, finite: bool = True) -> float:
     """`value` as a float. NaN is always refused, and infinity where `finite`."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    # The test for an abstract class is slow, and each unit of each period comes through here.
+    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
         raise NetworkError(f"{what} must be a number, not {value!r}.")
     result = float(value)
     if math.isnan(result):
