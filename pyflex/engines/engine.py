@@ -132,6 +132,15 @@ class Engine:
 
         return limit_prices(self._bare_tracker(problem, self.separates(problem)), batch)
 
+    def least_violation(self, problem: Problem) -> Solutions:
+        """The tracker's answer to a problem with `soft_limits`. A failure is not handed on."""
+        from pyflex.engines.tracker.elastic import ElasticModel
+
+        end_if_dry_run()
+        moving, separable = problem.integers != "fixed", self.separates(problem)
+        model = ElasticModel(problem, self._prepared(problem.snapshots, moving, separable))
+        return self._checked(model, problem).solve(Batch(1, {}))
+
     def _tracker(self, problem: Problem) -> Model:
         from pyflex.engines.tracker.branching import BranchAndBound
 
