@@ -28,18 +28,35 @@ from pyflex.studies.common.cases import MOST_SETTINGS, Case, best_of, convex_cas
 from pyflex.studies.common.topologies import Topologies
 
 _COLLAPSING_PU = 0.7  # no network is operated so low, and the nose is not far below
+# In the check's tolerances. A smaller violation is left to a general solver to confirm, which takes
+# a hundred times as long.
+_CLEAR = 20.0
+
+
+def limits_conflict(case: Case) -> bool:
+    """Whether the tracker shows quickly that no dispatch is feasible. False shows nothing."""
+    if not case.tracked:
+        return False
+    found = case.engine.least_violation(_soft_problem(case))
+    return bool(found.solved[0]) and any(
+        limit.excess().max() > _CLEAR
+        for net, state in zip(case.cost_problem.snapshots, found.states, strict=True)
+        for limit in case.engine.check(net).limits(state)
+        if limit.element in ("bus", "branch")
+    )
 
 
 def explain_failure(net: Network, settings: Settings, topologies: Topologies) -> PyflexError:
     """The error for a study that found no feasible point at all.
 
-    It rests on the dispatch that breaks the limits least, in the exact physics on Ipopt, with the
-    switches as they stand.
+    It rests on the dispatch that breaks the limits least, in the exact physics, with the switches
+    as they stand.
     """
     case, found = _least_violation(net, settings, Topologies(withstand=topologies.withstand))
     limited = settings.time_limit_s is not None
     if found.solved[0]:
-        when, violations = "At best", _violations(case, found.states)
+        when = "At the best one found" if found.cut_short[0] else "At best"
+        violations = _violations(case, found.states)
     else:
         # Limits that are broken many times over can defeat the solver, but not a power flow.
         p, q = np.clip(net.arrays.unit.set_point, *net.arrays.unit.box())
@@ -68,6 +85,13 @@ def _within(topologies: Topologies) -> str:
     return " under any setting of the switches" if topologies.switching else ""
 
 
+def _soft_problem(case: Case) -> Problem:
+    snapshots = case.cost_problem.snapshots
+    violation = total(quantity("violation", snapshot=k) for k in range(len(snapshots)))
+    integers = "fixed" if case.integers == "fixed" else "relaxed"
+    return Problem(snapshots, violation, soft_limits=True, integers=integers, common_dispatch=True)
+
+
 def _least_violation(
     net: Network, settings: Settings, topologies: Topologies
 ) -> tuple[Case, Solutions]:
@@ -76,13 +100,13 @@ def _least_violation(
     engine = Engine(
         dataclasses.replace(settings, formulation="acr", solver=None, integers=integers)
     )
+    # A study that did not use the tracker should not wait for it to compile.
+    tracked = settings.formulation == "acr" and settings.solver is None
 
     def solve(case: Case) -> Solutions:
-        snapshots = case.cost_problem.snapshots
-        violation = total(quantity("violation", snapshot=k) for k in range(len(snapshots)))
-        problem = Problem(
-            snapshots, violation, soft_limits=True, integers=case.integers, common_dispatch=True
-        )
+        problem = _soft_problem(case)
+        if tracked and case.tracked and (found := case.engine.least_violation(problem)).solved[0]:
+            return found
         return engine.solve(problem, Batch(1, {}, thorough=True))
 
     cases = convex_cases(net, engine, topologies)

@@ -10,6 +10,7 @@ from pyflex._types import Complexes
 from pyflex.engines.contract.starts import set_point_start
 from pyflex.studies.area.boundary.vertices import Vertex, vertices_of
 from pyflex.studies.common.cases import Case
+from pyflex.studies.common.diagnosis import limits_conflict
 
 
 def even_directions(count: int) -> Complexes:
@@ -20,6 +21,8 @@ def _any_point(case: Case, start: Complexes) -> Vertex | None:
     def attempt(**how: Any) -> Vertex | None:
         return vertices_of(case.farthest(np.ones(1, complex), start, **how))[0]
 
+    if limits_conflict(case):
+        return None
     found = attempt(explore=False) or attempt() or attempt(corners=4) if case.tracked else attempt()
     return found or (None if case.enumerated else attempt(thorough=True))
 
