@@ -13,7 +13,7 @@ import math
 
 from pyflex._types import Complexes, Floats
 from pyflex.engines.tracker.kernels import lu
-from pyflex.engines.tracker.kernels.jit import inlined, kernel
+from pyflex.engines.tracker.kernels.jit import kernel
 from pyflex.engines.tracker.kernels.layout import Grid, Matrix, Point
 from pyflex.engines.tracker.kernels.limits import reciprocal, squared
 
@@ -76,7 +76,7 @@ def evaluate_mismatch(matrix: Matrix, grid: Grid, point: Point) -> float:
     return total
 
 
-@inlined
+@kernel
 def _factorise_jacobian(matrix: Matrix, grid: Grid, point: Point) -> None:
     """J dx = M dx + conj(S / V² dV) - conj(slope / V) Re(dV / V)."""
     blocks = point.factors

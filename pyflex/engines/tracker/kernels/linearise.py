@@ -7,7 +7,7 @@ import math
 from pyflex._types import Floats
 from pyflex.engines.tracker.kernels import flow, lu
 from pyflex.engines.tracker.kernels.items import place_control
-from pyflex.engines.tracker.kernels.jit import Record, Records, kernel, routine
+from pyflex.engines.tracker.kernels.jit import Record, Records, kernel
 from pyflex.engines.tracker.kernels.layout import BANDS, INTERFACE, Grid, Matrix, Point, Quadratic
 from pyflex.engines.tracker.kernels.limits import add_curvature, add_gradient, squared
 
@@ -145,7 +145,7 @@ def set_curvature(matrix: Matrix, grid: Grid, point: Point, rows: int) -> None:
             add_curvature(limit, grid.terms, point.x, point.forward, row.price, point.backward)
 
 
-@routine
+@kernel
 def set_hessian_column(
     matrix: Matrix, grid: Grid, point: Point, qp: Quadratic, goal: Record, j: int
 ) -> None:

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from pyflex.engines.tracker.kernels.basis import eliminate_row
 from pyflex.engines.tracker.kernels.items import item_cost, place_control
-from pyflex.engines.tracker.kernels.jit import Record, Records, inlined, kernel
+from pyflex.engines.tracker.kernels.jit import Record, Records, kernel
 from pyflex.engines.tracker.kernels.layout import Perturbations, Quadratic
 from pyflex.engines.tracker.kernels.qp import minimise, restore
 
@@ -20,7 +20,7 @@ _MODEL_ERROR = 0.15
 _DISTINCT = 1e-3  # points that differ by less in every control lead to the same optimum
 
 
-@inlined
+@kernel
 def find_candidates(qp: Quadratic, room: Perturbations) -> bool:
     """Fill `room.candidates` where `room.gains` is positive. The whole Hessian must be known.
 
@@ -68,7 +68,7 @@ def _convex(qp: Quadratic) -> bool:
     return True
 
 
-@inlined
+@kernel
 def _plan(qp: Quadratic, moves: Records) -> None:
     """Choose lone moves for the first half of `moves`, and exchanges for the second."""
     half, controls = len(moves) // 2, len(qp.linear)

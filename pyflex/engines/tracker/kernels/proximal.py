@@ -12,7 +12,7 @@ import math
 
 from pyflex.engines.tracker.kernels import flow, linearise, monitor
 from pyflex.engines.tracker.kernels.dual import find_prices, set_gradient
-from pyflex.engines.tracker.kernels.jit import Record, Records, inlined, kernel
+from pyflex.engines.tracker.kernels.jit import Record, Records, kernel
 from pyflex.engines.tracker.kernels.layout import BANDS, INTERFACE, Grid, Matrix, Point, Separable
 from pyflex.engines.tracker.kernels.limits import evaluate_limits, squared
 from pyflex.engines.tracker.kernels.sqp import (
@@ -38,7 +38,7 @@ _ROUGHLY, _EXACTLY = 1e-5, 2e-10  # how well the rows are met on the way, and at
 _CLOSE_PU = 1e-4  # a warm start is solved this well first, which shows what binds there
 
 
-@inlined
+@kernel
 def _set_rows(
     matrix: Matrix, grid: Grid, point: Point, sp: Separable, goal: Record, bands: Records
 ) -> None:
@@ -83,7 +83,7 @@ def _take_move(point: Point, sp: Separable) -> None:
         row.price, row.side = price, (price > 0.0) - (price < 0.0)
 
 
-@inlined
+@kernel
 def _curvature(matrix: Matrix, grid: Grid, point: Point, sp: Separable) -> tuple[float, float]:
     """The Lagrangian's second derivative along the move, and the move's weighted square."""
     flow.clear(point.forward)
@@ -124,7 +124,7 @@ def _merit(grid: Grid, sp: Separable, goal: Record) -> tuple[float, float]:
     return goal.cost * cost, penalty
 
 
-@inlined
+@kernel
 def _find_move(
     matrix: Matrix, grid: Grid, point: Point, sp: Separable, goal: Record, share: float, exact: bool
 ) -> bool:
@@ -148,7 +148,7 @@ def _find_move(
     return met and exact
 
 
-@inlined
+@kernel
 def solve_separable(
     matrix: Matrix,
     grid: Grid,

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 from pyflex.engines.tracker.kernels.basis import choose_basis, choose_direction
 from pyflex.engines.tracker.kernels.items import hold, place_control, release, slopes
-from pyflex.engines.tracker.kernels.jit import kernel, routine
+from pyflex.engines.tracker.kernels.jit import kernel
 from pyflex.engines.tracker.kernels.layout import Quadratic
 
 SOLVED, STUCK = -1, -2
 
 
-@routine
+@kernel
 def restore(qp: Quadratic) -> None:
     """Move the basic controls until held rows meet their anchors, and release any that cannot."""
     counts, controls = qp.counts[0], len(qp.linear)
@@ -37,7 +37,7 @@ def restore(qp: Quadratic) -> None:
             release(row, 0.0)
 
 
-@routine
+@kernel
 def minimise(qp: Quadratic) -> int:
     """Returns SOLVED, STUCK, or the column of H to compute before calling again."""
     counts, controls = qp.counts[0], len(qp.linear)

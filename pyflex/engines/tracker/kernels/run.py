@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pyflex._types import Complexes
 from pyflex.engines.tracker.kernels import flow, linearise, monitor
-from pyflex.engines.tracker.kernels.jit import Records, by_program, entry_point, inlined, kernel
+from pyflex.engines.tracker.kernels.jit import Records, by_program, entry_point, kernel, routine
 from pyflex.engines.tracker.kernels.layout import (
     BANDS,
     ENTRY,
@@ -20,6 +20,7 @@ from pyflex.engines.tracker.kernels.layout import (
 )
 from pyflex.engines.tracker.kernels.perturb import find_candidates
 from pyflex.engines.tracker.kernels.proximal import solve_separable
+from pyflex.engines.tracker.kernels.references import address_of
 from pyflex.engines.tracker.kernels.sqp import FAILED, NEARBY, OPTIMAL, solve_goal
 
 _BETTER = 1e-7  # a smaller gain in merit is rounding, and would only swap equal answers
@@ -154,10 +155,10 @@ def _perturb_nothing(qp: Separable, work: Work, run: Run, i: int) -> bool:
 _perturb = by_program({Quadratic: _perturb_dense, Separable: _perturb_nothing})
 
 
-@inlined
+@kernel
 def _explore(work: Work, run: Run, i: int) -> bool:
     """Perturb goal i's answer, and each better one found. Returns False if it is convex."""
-    _, grid, point, qp, perturbations, _ = work
+    grid, point, qp, perturbations = work.grid, work.point, work.qp, work.perturbations
     units = len(grid.controls) // 2
     for k in range(len(perturbations.met)):
         perturbations.met[k] = grid.limits[k].local and units <= _FEW_UNITS
@@ -249,7 +250,7 @@ def _is_separable(work: Work) -> bool:
     return len(work.perturbations.gains) == 0
 
 
-@inlined
+@kernel
 def _follow(work: Work, run: Run) -> None:
     point, counts, corner = work.point, work.qp.counts, 0
     separable = _is_separable(work)
@@ -304,7 +305,7 @@ def _may_improve(run: Run, source: int, target: int) -> bool:
     return bool(rival)
 
 
-@inlined
+@kernel
 def _repair(work: Work, run: Run) -> None:
     """Spread better answers to their neighbours, because continuation can outstay a branch."""
     waiting = len(run.goals)
@@ -323,7 +324,12 @@ def _repair(work: Work, run: Run) -> None:
                     waiting += 1
 
 
-@entry_point
-def track(work: Work, run: Run) -> None:
+@routine
+def _track(work: Work, run: Run) -> None:
     _follow(work, run)
     _repair(work, run)
+
+
+@entry_point
+def track(work: Work, run: Run) -> None:
+    _track(address_of(work), address_of(run))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from pyflex.engines.contract.problem import Status
 from pyflex.engines.tracker.kernels import flow, linearise, monitor
 from pyflex.engines.tracker.kernels.items import item_cost
-from pyflex.engines.tracker.kernels.jit import Record, Records, inlined, kernel
+from pyflex.engines.tracker.kernels.jit import Record, Records, kernel
 from pyflex.engines.tracker.kernels.layout import BANDS, Grid, Matrix, Point, Quadratic
 from pyflex.engines.tracker.kernels.limits import evaluate_limits
 from pyflex.engines.tracker.kernels.qp import STUCK, minimise, restore
@@ -41,7 +41,7 @@ class TrustRegion(NamedTuple):
     steps: int  # since a limit was last added
 
 
-@inlined
+@kernel
 def solve_goal(
     matrix: Matrix,
     grid: Grid,
@@ -84,7 +84,7 @@ def solve_goal(
             region = TrustRegion(region.radius, region.last_move, 0)
 
 
-@inlined
+@kernel
 def _correct_power_flow(
     matrix: Matrix, grid: Grid, point: Point, goal: Record, region: TrustRegion, outcome: Record
 ) -> TrustRegion:
@@ -114,7 +114,7 @@ def _correct_power_flow(
     return TrustRegion(0.0, region.last_move, region.steps)
 
 
-@inlined
+@kernel
 def _add_limits(
     grid: Grid, point: Point, counts: Record, goal: Record, region: TrustRegion
 ) -> bool:
@@ -131,7 +131,7 @@ def _damping(iteration: int) -> float:
     return 0.0 if iteration <= _UNDAMPED else min(1e-5 * 1.5 ** (iteration - _UNDAMPED - 1), 1e-2)
 
 
-@inlined
+@kernel
 def _solve_program(
     matrix: Matrix,
     grid: Grid,
@@ -152,7 +152,7 @@ def _solve_program(
     return column != STUCK
 
 
-@inlined
+@kernel
 def _conflict(qp: Quadratic) -> bool:
     broken = False
     for r in range(qp.counts[0].rows):
@@ -206,7 +206,7 @@ def retreat(point: Point, size: int) -> None:
         point.x[k] = point.safe[k] + (point.x[k] - point.safe[k]) * (0.0 if k < size else 1.0 / 3.0)
 
 
-@inlined
+@kernel
 def _take_step(matrix: Matrix, grid: Grid, point: Point, qp: Quadratic) -> bool:
     """Returns whether all of it was taken."""
     if not move_point(point, flow.propagate(matrix, grid, point)):
@@ -237,7 +237,7 @@ def _next_region(region: TrustRegion, move: float, turn: float) -> TrustRegion:
     return TrustRegion(radius, move, region.steps + 1)
 
 
-@inlined
+@kernel
 def _as_predicted(matrix: Matrix, grid: Grid, point: Point, qp: Quadratic, bands: Records) -> bool:
     """Whether the true equations agree with the program."""
     if not flow.evaluate_mismatch(matrix, grid, point) < BALANCED**2:
