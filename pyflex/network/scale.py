@@ -2,11 +2,35 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from pyflex._types import Floats
 from pyflex.network.arrays import Arrays
-from pyflex.network.topology import forest_of
+from pyflex.network.topology import spanning_forest
+
+
+def paths_to_grid(arrays: Arrays) -> Floats:
+    """(2, buses): the impedance of each one's path to a reference bus, and its weakest rating."""
+    bus, branch, _, _ = arrays
+    sizes = np.abs(branch.impedance), np.minimum(branch.s_max, branch.i_max[0])
+    table = np.array([branch.from_bus, branch.to_bus, branch.closed, *sizes], dtype=float)
+    return _paths(table.tobytes(), bus.reference.tobytes())
+
+
+@functools.lru_cache(4)  # the periods and sites of a study have the same branches
+def _paths(branches: bytes, buses: bytes) -> Floats:
+    table, reference = np.frombuffer(branches).reshape(5, -1), np.frombuffer(buses, dtype=bool)
+    (start, end), (length, rating) = table[:2].astype(np.int64), table[3:].tolist()
+    closed, roots = np.flatnonzero(table[2]), np.flatnonzero(reference)
+    distance, weakest = [0.0] * len(reference), [np.inf] * len(reference)
+    for k, parent, child in spanning_forest(start, end, closed, roots, whole=False).edges:
+        distance[child] = distance[parent] + length[k]
+        weakest[child] = min(weakest[parent], rating[k])
+    paths = np.array([distance, weakest])
+    paths.flags.writeable = False
+    return paths
 
 
 def unit_reach(arrays: Arrays) -> Floats:
@@ -15,15 +39,10 @@ def unit_reach(arrays: Arrays) -> Floats:
     A unit is capped by the weakest rating on its way to the grid, and by the power that would
     shift its own voltage by about a fifth.
     """
-    bus, branch, unit, _ = arrays
-    length = np.abs(branch.impedance).tolist()
-    rating = np.minimum(branch.s_max, branch.i_max[0]).tolist()
-    distance, weakest = [0.0] * len(bus.reference), [np.inf] * len(bus.reference)
-    for k, parent, child in forest_of(arrays, branch.closed).edges:
-        distance[child] = distance[parent] + length[k]
-        weakest[child] = min(weakest[parent], rating[k])
+    bus, _, unit, _ = arrays
+    distance, weakest = paths_to_grid(arrays)
     with np.errstate(divide="ignore"):
-        carried = np.minimum(0.2 / np.array(distance), 2.0 * np.array(weakest))
+        carried = np.minimum(0.2 / distance, 2.0 * weakest)
     stated = np.abs(unit.box()).max(axis=(0, 1))
     reach = np.minimum(stated, carried[unit.bus] + np.abs(bus.injection).sum())
     return np.where(np.isfinite(reach), reach, 0.0)
