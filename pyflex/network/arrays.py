@@ -140,7 +140,8 @@ def _complex(table: pd.DataFrame, real: str, imaginary: str) -> Complexes:
 
 
 def _positions(index: pd.Index, names: Sequence[object]) -> Ints:
-    return np.array(index.get_indexer(names) if len(names) else (), dtype=np.int64)
+    few = len(names) < 100  # looking up many at once has a large fixed cost
+    return np.array([*map(index.get_loc, names)] if few else index.get_indexer(names), np.int64)
 
 
 def _part(buses: pd.DataFrame, load: Complexes, kind: str) -> Complexes:

@@ -140,7 +140,8 @@ class Names:
 
     def switch(self, branch: BranchName) -> str:
         label = self.branch(branch)
-        return min(self._before.get(label, [label]), key=self._branches["closed"].get)
+        own = self._before.get(label, [label])
+        return min(own, key=self._branches["closed"].get) if own[1:] else own[0]
 
     def placed(self, devices: Iterable[Any]) -> list[Device]:
         """The devices, with their buses as identifiers and their branches as labels."""

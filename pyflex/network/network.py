@@ -191,6 +191,16 @@ class Network:
         return self._branches.copy()
 
     @property
+    def bus_index(self) -> pd.Index:
+        """The index of `buses`, without the cost of copying that table."""
+        return self._buses.index.view()
+
+    @property
+    def branch_index(self) -> pd.Index:
+        """Likewise, of `branches`."""
+        return self._branches.index.view()
+
+    @property
     def own_buses(self) -> pd.Index:
         """The buses of the source, without those that a reader added, such as at a switch."""
         return self._buses.index[~self._buses["internal"]]
@@ -510,7 +520,9 @@ _PARTS = tuple(inspect.signature(Network).parameters)  # each is kept as `_<part
 _CHANGES: dict[str, Callable[[Network, Network], bool]] = {
     "buses": lambda new, old: new._buses is not old._buses,
     "bus names": lambda new, old: new._buses.index is not old._buses.index,
-    "base voltages": lambda new, old: not new._buses["base_kv"].equals(old._buses["base_kv"]),
+    "base voltages": lambda new, old: (
+        new._buses is not old._buses and not new._buses["base_kv"].equals(old._buses["base_kv"])
+    ),
     "branches": lambda new, old: new._branches is not old._branches,
     "branch labels": lambda new, old: new._branches.index is not old._branches.index,
     "generators": lambda new, old: new._generators is not old._generators,

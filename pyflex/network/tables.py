@@ -73,6 +73,8 @@ def bus_table(given: Any, old: pd.DataFrame | None = None) -> pd.DataFrame:
         given_names = table.pop("bus") if "bus" in table else table.index
         names = [bus_name(name, "A bus") for name in given_names]
         table = _shaped(table, pd.Index(names, name="bus"), BUS_COLUMNS, "Bus")
+    if table is old:
+        return table
     if (unset := table["reference"].to_numpy() & np.isnan(table["v_set_pu"].to_numpy())).any():
         table = _with_columns(table, {"v_set_pu": np.where(unset, 1.0, table["v_set_pu"])})
     return table
