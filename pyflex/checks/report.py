@@ -123,8 +123,8 @@ def describe(violations: pd.DataFrame, most: int = 3) -> str:
 
 def _names(net: Network) -> dict[str, list[Any]]:
     return {
-        "bus": net.buses.index.tolist(),
-        "branch": net.branches.index.tolist(),
+        "bus": net.bus_index.tolist(),
+        "branch": net.branch_index.tolist(),
         "unit": [unit.name for unit in net.dispatchable],
         "device": [device.name for device in net.stepped],
     }
