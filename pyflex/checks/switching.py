@@ -16,8 +16,10 @@ def allowed_configurations(
 ) -> Bools:
     """Which rows of branch states supply every bus, and keep to the switches, shape and budget."""
     bus, branch, _, _ = net.arrays
-    switchable = net.branches.index.isin(switches)
     changed = closed != branch.closed
+    if not switches:  # a network supplies every bus as it stands
+        return np.asarray(~changed.any(axis=1))
+    switchable = net.branches.index.isin(switches)
     allowed = ~changed[:, ~switchable].any(axis=1)
     if max_changes is not None:
         allowed &= changed.sum(axis=1) <= max_changes

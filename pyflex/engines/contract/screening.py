@@ -25,6 +25,7 @@ class Trial(NamedTuple):
     value: float  # the objective; where a limit is broken, it grows with the excess
     controls: Complexes
     binding: Any  # the limits that bind, in the engine's own terms
+    solution: Any = None  # likewise, the whole state, where it is worth keeping
 
 
 class Screen(Protocol):
@@ -47,6 +48,9 @@ class Screen(Protocol):
 
     def confirm(self, operated: Operated, trial: Trial) -> States | None:
         """The optimum near a trial, if it passes the check and the network would settle there."""
+
+    def at_margin(self, state: States) -> bool:
+        """Whether a unit's bus has come as near to collapse as is allowed, or nearer."""
 
     def feasible_starts(self, best: Trial) -> Iterator[Trial]:
         """Others to try where a solve has failed."""

@@ -16,7 +16,7 @@ from pyflex.network.arrays import Arrays
 from pyflex.network.state import States
 
 MARGIN = 0.55  # the least Re(V / E). The curve is flat there, so it costs little power
-_FAR = 0.85  # above this the state is surely the upper solution, which spares a power flow
+FAR = 0.85  # above this the state is surely the upper solution, which spares a power flow
 
 
 def voltages_at_rest(arrays: Arrays, closed: Bools) -> Complexes:
@@ -24,18 +24,19 @@ def voltages_at_rest(arrays: Arrays, closed: Bools) -> Complexes:
     return flat_voltages(arrays._replace(branch=arrays.branch._replace(closed=closed, ratio=ratio)))
 
 
-def _shares(arrays: Arrays, state: States) -> Floats:
-    return np.asarray((state.voltage[0] / voltages_at_rest(arrays, state.closed[0])).real)
+def _shares(arrays: Arrays, state: States, at_rest: Complexes | None) -> Floats:
+    rest = voltages_at_rest(arrays, state.closed[0]) if at_rest is None else at_rest
+    return np.asarray((state.voltage[0] / rest).real)
 
 
-def at_margin(arrays: Arrays, state: States) -> bool:
+def at_margin(arrays: Arrays, state: States, at_rest: Complexes | None = None) -> bool:
     """Whether a unit's bus has come as near to collapse as is allowed, or nearer."""
-    return bool((_shares(arrays, state)[arrays.unit.bus] < MARGIN + 0.005).any())
+    return bool((_shares(arrays, state, at_rest)[arrays.unit.bus] < MARGIN + 0.005).any())
 
 
-def can_be_held(check: Check, state: States) -> bool:
+def can_be_held(check: Check, state: States, at_rest: Complexes | None = None) -> bool:
     """Near collapse there are two solutions, and the one that a network settles at must do."""
-    if _shares(check.net.arrays, state).min() > _FAR:
+    if _shares(check.net.arrays, state, at_rest).min() > FAR:
         return True
     usual = solve_states(check.net.arrays, state.unit_power, state.positions, state.closed)
     return bool(check.confirm(usual)[0])

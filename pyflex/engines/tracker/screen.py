@@ -14,8 +14,7 @@ from pyflex.checks import Check
 from pyflex.checks.switching import allowed_configurations
 from pyflex.engines.contract import Batch, Problem, Solutions, Status, quantity, total
 from pyflex.engines.contract.screening import Operated, Trial
-from pyflex.engines.power_flow.collapse import can_be_held
-from pyflex.engines.power_flow.newton import solve_states
+from pyflex.engines.power_flow.collapse import at_margin, can_be_held
 from pyflex.engines.tracker.switched import Aim, SwitchedNetwork
 from pyflex.errors import EngineError
 from pyflex.network.configuration import switched_to
@@ -80,6 +79,11 @@ class TrackerScreen:
     def binding_buses(self, trial: Trial) -> list[int]:
         return self._network.binding_buses(trial)
 
+    def at_margin(self, state: States) -> bool:
+        arrays = self.check.net.arrays
+        operated = np.flatnonzero(state.closed[0] != arrays.branch.closed).tolist()
+        return at_margin(arrays, state, self._network.at_rest(operated))
+
     def confirm(self, operated: Operated, trial: Trial) -> States | None:
         for margin in (self._aim.margin, *(() if self._aim.losses else _WIDER_MARGINS)):
             aim = self._aim._replace(margin=margin)
@@ -88,7 +92,9 @@ class TrackerScreen:
                 if trial.status != Status.OPTIMAL:
                     continue
             state = self._checked_state(aim, operated, trial)
-            if state is not None and can_be_held(self.check, state):
+            if state is not None and can_be_held(
+                self.check, state, self._network.at_rest(operated)
+            ):
                 return state
         return None
 
@@ -98,15 +104,19 @@ class TrackerScreen:
         closed[list(operated)] ^= True
         if not allowed_configurations(net, closed[None], *self._switching)[0]:
             return None
-        if trial.status == Status.OPTIMAL and not self.approximate:
-            state = self._network.state(aim, operated, trial)
-            if not check.confirm(state, limits=False)[0]:  # a switch had no impedance
-                state = solve_states(net.arrays, state.unit_power, state.positions, state.closed)
-            generated = state.unit_power[0, list(aim.counted)].real.sum()
-            if check.confirm(state)[0] and generated >= aim.least_mw - check.tolerance_mva:
+        settled = trial.status == Status.OPTIMAL and not self.approximate
+        if settled and self._passes(aim, state := self._network.state(aim, operated, trial)):
+            return state
+        power, switched = self._network.unit_power(trial), (switched_to(net, closed).apply(net),)
+        if settled and self._switching.branches:
+            # A switch was given an impedance that it does not have, so solve the real network.
+            real = SwitchedNetwork(switched[0], np.zeros(0, dtype=np.int64))
+            (own,) = real.solve(aim, [()], [real.start_at(power)], explore=False)
+            if own.status == Status.OPTIMAL and self._passes(
+                aim, state := real.state(aim, (), own)
+            ):
                 return state
-        start = np.concatenate([self._network.unit_power(trial), net.arrays.device.position])
-        switched = (switched_to(net, closed).apply(net),)
+        start = np.concatenate([power, net.arrays.device.position])
         found = self._fallback(
             dataclasses.replace(self.problem, snapshots=switched, switching=None),
             Batch(
@@ -114,3 +124,8 @@ class TrackerScreen:
             ),
         )
         return found.states[0] if found.solved[0] else None
+
+    def _passes(self, aim: Aim, state: States) -> bool:
+        generated = state.unit_power[0, list(aim.counted)].real.sum()
+        enough = generated >= aim.least_mw - self.check.tolerance_mva
+        return bool(enough and self.check.confirm(state)[0])

@@ -16,7 +16,7 @@ import numpy as np
 from pyflex._types import Bools, Complexes, Ints
 from pyflex.engines.contract import Status
 from pyflex.engines.contract.screening import Operated, Trial
-from pyflex.engines.power_flow.collapse import MARGIN, voltages_at_rest
+from pyflex.engines.power_flow.collapse import FAR, MARGIN, voltages_at_rest
 from pyflex.engines.tracker.goals import Goals
 from pyflex.engines.tracker.kernels import layout
 from pyflex.engines.tracker.model import solve_goals
@@ -104,7 +104,7 @@ class SwitchedNetwork:
             found |= dict(zip(rows, self._trials(aim, *own, explore), strict=True))
         return [found[k] for k in range(len(operated))]
 
-    def _at_rest(self, operated: Operated) -> Complexes:
+    def at_rest(self, operated: Operated) -> Complexes:
         if self._shifted.isdisjoint(operated):
             return self._rest
         return voltages_at_rest(self._arrays, self._closed(np.array([operated]))[0])
@@ -116,8 +116,10 @@ class SwitchedNetwork:
         run = self._run(aim, operated, starts, explore)
         status, controls = run.outcomes["status"], run.x[:, self._size :].copy()
         columns = self._network.ordering.column[: self.buses]
-        beyond = (run.x[:, columns] / run.cold[columns]).real.min(axis=1) < _COLLAPSED
-        status = np.where(beyond, Status.FAILED, status)
+        lowest = (run.x[:, columns] / run.cold[columns]).real.min(axis=1)
+        status = np.where(lowest < _COLLAPSED, Status.FAILED, status)
+        # With switches there may be millions of trials, and near collapse there are two solutions.
+        kept = (lowest > FAR) & (len(self._patches) == 0)
         value = -self._scale * controls[:, list(aim.counted)].real.sum(axis=1)
         if aim.losses:
             ends = self._end_powers(run.x, self._closed(run.operations.branches))
@@ -130,13 +132,14 @@ class SwitchedNetwork:
             run.monitored,
             run.outcomes["rows"].tolist(),
             starts,
+            [x if keep else None for x, keep in zip(run.x, kept, strict=True)],
             strict=True,
         )
         return [
             start._replace(status=verdict, value=math.inf)
             if verdict == Status.FAILED
-            else Trial(verdict, worth, own, monitored[:count].copy())
-            for verdict, worth, own, monitored, count, start in rows
+            else Trial(verdict, worth, own, monitored[:count].copy(), x)
+            for verdict, worth, own, monitored, count, start, x in rows
         ]
 
     def _run(
@@ -149,7 +152,7 @@ class SwitchedNetwork:
         controls["up"][[2 * k for k in (range(network.units) if aim.losses else aim.counted)]] = 1.0
         controls["up"] *= 1.0 if aim.losses else -1.0
         controls["down"], limits["lower"][-1] = -controls["up"], aim.least_mw / self._scale
-        rest = self._at_rest(operated[0])
+        rest = self.at_rest(operated[0])
         terms = network.grid.terms.copy()
         columns = network.ordering.column
         terms["index"][self._margins] = columns[self._sites]
@@ -172,7 +175,9 @@ class SwitchedNetwork:
             Goals(goals, bands, np.ones(count), np.ones(bands.shape)),
             np.array([start.controls for start in starts]),
             binding=(monitored, np.array([len(start.binding) for start in starts])),
-            operations=layout.Operations(branches, self._first, self._patches),
+            operations=layout.Operations(branches, self._first, self._patches)
+            if branches.size
+            else None,
         )
 
     def feasible_starts(self, best: Trial) -> Iterator[Trial]:
@@ -205,6 +210,10 @@ class SwitchedNetwork:
     def unit_power(self, trial: Trial) -> Complexes:
         return trial.controls[: self._network.units] * self._scale
 
+    def start_at(self, unit_power: Complexes) -> Trial:
+        others = self.at_set_points.controls[self._network.units :]
+        return self.at_set_points._replace(controls=np.append(unit_power / self._scale, others))
+
     def _closed(self, branches: Ints) -> Bools:
         operated = np.zeros((len(branches), len(self._present) + 1), dtype=bool)
         np.put_along_axis(operated, branches, True, axis=1)
@@ -219,6 +228,8 @@ class SwitchedNetwork:
 
     def state(self, aim: Aim, operated: Operated, trial: Trial) -> States:
         """A trial's, in a single row. It is not checked."""
+        if trial.solution is not None:
+            return self._network.states(trial.solution[None])[0]
         run = self._run(aim, [operated], [trial], False)
         (x,), closed = run.x, self._closed(run.operations.branches)
         bus, branch, _, _ = self._network.circuit.arrays

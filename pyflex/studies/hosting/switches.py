@@ -49,7 +49,8 @@ class Switches:
         return np.asarray(present ^ np.isin(np.arange(len(present)), members(operated)))
 
     def configuration(self, closed: Bools) -> Configuration:
-        return switched_to(self.net, closed)
+        same = np.array_equal(closed, self.net.arrays.branch.closed)
+        return Configuration() if same else switched_to(self.net, closed)
 
     def switching(self, budget: int | None = None) -> Switching | None:
         return None if budget == 0 else Switching(self.labels, True, budget)

@@ -15,7 +15,7 @@ from pyflex.runs.job import Group, Job, Stage, Work
 from pyflex.store.chunks import Chunks, Record
 from pyflex.studies.common.switches import read_switches
 from pyflex.studies.hosting.sites.result import SiteAnalysis
-from pyflex.studies.hosting.sites.search import COLLAPSE, Sites, pending_row
+from pyflex.studies.hosting.sites.search import COLLAPSE, UNLIMITED, Sites, pending_row
 from pyflex.studies.hosting.switches import Switches
 
 
@@ -54,7 +54,13 @@ class SiteJob(Job):
 
     def review(self, result: Any) -> None:
         table, name = result.sites, self.network.name
-        if len(empty := table.loc[table["capacity_mw"].isna(), "bus"].unique()):
+        unlimited = table["status"] == UNLIMITED
+        if unlimited.any():
+            warn(
+                f"Nothing limits generation at bus {listing(table['bus'][unlimited].unique())} of "
+                f"{name}, since no impedance or rating lies between it and a reference bus."
+            )
+        if len(empty := table.loc[table["capacity_mw"].isna() & ~unlimited, "bus"].unique()):
             warn(
                 f"No feasible generation was found at bus {listing(empty)} of {name} for some "
                 "budget. "

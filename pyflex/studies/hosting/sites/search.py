@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from pyflex.checks import report
-from pyflex.engines.contract import Problem, Settings, Status
+from pyflex.engines.contract import Problem, Settings, Status, Switching
 from pyflex.engines.contract.screening import Screen, Trial
 from pyflex.engines.engine import Engine
-from pyflex.engines.power_flow.collapse import at_margin
 from pyflex.network import Configuration, Network, Unit
 from pyflex.network.exchanges import members
+from pyflex.network.scale import paths_to_grid
 from pyflex.network.values import BusName
 from pyflex.studies.hosting.budgets import Answer, BudgetResult, by_budget, confirmed
 from pyflex.studies.hosting.objective import Objective
@@ -23,7 +23,11 @@ from pyflex.studies.hosting.switches import Switches
 
 # Narrow, since it is spent on every site, and only exchanges near one generator matter.
 _EFFORT = Effort(beam=6, rounds=3, finalists=3)
-COLLAPSE = "voltage collapse"
+# Voltage rises with a site's output, and falls again only far out, where rival optima lie. Ratings
+# that allow less than this drop in p.u. on the way to a site keep it short of there, so that one
+# solve will do. A higher value spares more sites a search that takes ten.
+_SHORT_PU = 0.5
+COLLAPSE, UNLIMITED = "voltage collapse", "unlimited"
 
 
 def site_buses(net: Network) -> list[BusName]:
@@ -51,7 +55,6 @@ class Sites:
     """What all sites share: each period is prepared once, and the generator is moved about."""
 
     def __init__(self, operable: Switches, asked: tuple[int, ...], power_factor: float) -> None:
-
         net, self._switches, self._asked = operable.net, operable, asked
         self._budgets, self._repeats = operable.exchanges.budgets(asked[-1]), len(net.buses) / 20.0
         taken = [device.name for device in (*net.units, *net.devices)]
@@ -61,7 +64,11 @@ class Sites:
         )
         held = Configuration(failed=[unit.name for unit in net.dispatchable])
         self._nets = [held.apply(net.at(t)).with_interface(None) for t in range(len(net.periods))]
-        self._goal = Objective((len(net.units),))
+        self._goal, self._buses = Objective((len(net.units),)), net.bus_index
+        with np.errstate(invalid="ignore"):  # NaN on a path without impedance and ratings
+            self._drops = paths_to_grid(net.arrays).prod(axis=0)
+        self._fixed = self._budgets[-1] == 0
+        self._switching = Switching((), True, None) if self._fixed else operable.switching()
         # Always the same bus, so that no site's answer depends on which others were asked for.
         first = site_buses(net)[-1]
         self._screens = [Engine(Settings()).screen(self._problem(net, first)) for net in self._nets]
@@ -70,15 +77,45 @@ class Sites:
                 break
 
     def _problem(self, net: Network, bus: BusName) -> Problem:
-        return self._goal.problem(net.add(self._unit(bus)), self._switches.switching())
+        return self._goal.problem(net.add(self._unit(bus)), self._switching)
 
     def solve(self, bus: BusName) -> list[dict[str, Any]]:
-        """The search knows only the periods that have been the worst, and repeats if one joins."""
-        place = int(np.flatnonzero(self._switches.net.buses.index == bus)[0])
+        place = self._buses.get_loc(bus)
+        if math.isnan(self._drops[place]):  # it is as good as a reference bus
+            return [
+                pending_row(bus, k) | {"status": UNLIMITED, "exhaustive": True} for k in self._asked
+            ]
         screens = [
             screen.like(self._problem(net, bus))
             for net, screen in zip(self._nets, self._screens, strict=True)
         ]
+        direct = (
+            self._solve_once(screens) if self._fixed and self._drops[place] < _SHORT_PU else None
+        )
+        found = [direct] if direct else self._search(screens, place)
+        return [
+            self._row(bus, k, [each for each in found if each.budget <= k][-1], screens)
+            for k in self._asked
+        ]
+
+    def _solve_once(self, screens: list[Screen]) -> BudgetResult | None:
+        """As the switches stand, for a site without rival optima. None calls for a search."""
+        answers = []
+        for period, screen in enumerate(screens):
+            (trial,) = screen.rank([()], [screen.at_set_points], explore=False)
+            if trial.status == Status.INFEASIBLE:
+                (trial,) = self._trials([screen], [], 0, trial)
+            if trial.status == Status.INFEASIBLE:
+                return BudgetResult(0, None, 0, 1, 0)
+            if trial.status == Status.FAILED or not (
+                answer := confirmed(screen, self._goal, 0, trial)
+            ):
+                return None
+            answers.append(answer._replace(period=period))
+        return BudgetResult(0, max(answers, key=lambda each: each.value), 0, 1, 0)
+
+    def _search(self, screens: list[Screen], place: int) -> list[BudgetResult]:
+        """It knows only the periods that have been the worst, and repeats if one joins."""
         worst: list[int] = []
         confirm = functools.partial(self._confirm, screens, worst)
         self._trials(screens, worst, self._switches.exchanges.start, screens[0].at_set_points)
@@ -95,11 +132,7 @@ class Sites:
                 by_budget(self._switches, search, self._budgets, confirm, repeats=self._repeats)
             )
             if known == worst:
-                break
-        return [
-            self._row(bus, k, [each for each in found if each.budget <= k][-1], screens)
-            for k in self._asked
-        ]
+                return found
 
     def _trials(
         self, screens: list[Screen], worst: list[int], operated: int, start: Trial
@@ -147,7 +180,7 @@ class Sites:
             row |= {"capacity_mw": output.real, "q_mvar": output.imag, "period": period}
             row["configuration"] = str(self._switches.configuration(state.closed[0]))
             row["bottlenecks"] = report.binding_text(check, state, ("bus", "branch"))[0]
-            if at_margin(check.net.arrays, state):
+            if screens[period].at_margin(state):
                 row["bottlenecks"] = "; ".join(filter(None, [COLLAPSE, row["bottlenecks"]]))
             row["status"] = level.status()
         return row | {
