@@ -5,8 +5,10 @@ import time
 import pytest
 
 import pyflex
+from bench import grids
 from bench.baseline import sampled_ipopt_seconds
 from bench.fresh import peak_megabytes
+from pyflex.studies.hosting.sites.search import site_buses
 from tests.cases import generators, hosting33, hosting_large, sweden
 
 
@@ -35,6 +37,29 @@ def test_all_sites_of_533_buses(benchmark, report, tmp_path):
     gain = found.gain_percent[4]
     report("  median gain in %", gain.median(), "", "the paper has about 11")
     report("  largest gain in %", gain.max(), "", f"at bus {gain.idxmax()}; the paper has 212")
+
+
+@pytest.mark.parametrize(
+    ("name", "every"),
+    [
+        pytest.param("oberrhein", 1, marks=pytest.mark.quick),
+        pytest.param("mv", 1, marks=pytest.mark.quick),
+        ("mv_urban", 1),
+        ("district", 10),
+        ("district_commercial", 20),
+    ],
+)
+def test_sites_without_switching(report, name, every):
+    net = grids.fixed(name)
+    buses, rounds = site_buses(net)[::every], 3 if every == 1 else 1
+    grids.cpu_seconds(pyflex.site_analysis, grids.fixed("oberrhein"), 1, 0)  # compiles
+    seconds, found = grids.cpu_seconds(
+        pyflex.site_analysis, net, buses, 0, workers=1, rounds=rounds
+    )
+    assert set(found.sites["status"]) <= {"optimal", "unlimited"}
+    flows = seconds / len(buses) / grids.flow_seconds(net)
+    detail = f"{len(buses)} sites in {seconds:.2f} s"
+    report(f"{name}: flows a site, without switching", flows, "<= 50", detail)
 
 
 def test_pruning_against_all_108_141_configurations(benchmark, report):

@@ -99,7 +99,7 @@ class TrackerScreen:
         return None
 
     def _checked_state(self, aim: Aim, operated: Operated, trial: Trial) -> States | None:
-        check, net = self.check, self.check.net
+        net = self.check.net
         closed = net.arrays.branch.closed.copy()
         closed[list(operated)] ^= True
         if not allowed_configurations(net, closed[None], *self._switching)[0]:

@@ -24,6 +24,7 @@ class Effort(NamedTuple):
     beam: int  # configurations whose neighbours are tried in a round
     rounds: int  # for each budget
     finalists: int  # the best so many are solved again from several starts
+    rivals: bool = True  # whether a configuration may have several local optima
 
 
 class Search:
@@ -45,6 +46,7 @@ class Search:
     ) -> None:
         self._exchanges, self._screens, self._goal, self._effort = exchanges, screens, goal, effort
         self._sources, self._hints, self._workers = list(sources), hints or {}, workers
+        self._rivals = effort.rivals and not goal.losses
         self.trials: dict[int, Trial] = {}
         self._explored: set[int] = set()
         self._refined: set[int] = set()
@@ -58,16 +60,19 @@ class Search:
     def solve_all(self, listed: Sequence[int]) -> None:
         usual = self._screens[0].at_set_points
         new = [k for k in listed if k not in self.trials and not self._hopeless(k)]
-        starts = {k: self._hints.get(k, usual) for k in new}
-        self._try(starts, explore=False)
-        if not self._goal.losses:
+        if self.trials and not self._effort.rivals:
+            # The best one's answer is the nearest start, and only a doubtful verdict needs another.
+            self._try(dict.fromkeys(new, self._best()), explore=False)
+            new = [k for k in new if self.trials[k].status != Status.OPTIMAL]
+        self._try({k: self._hints.get(k, usual) for k in new}, explore=False)
+        if self._rivals:
             # The most generation has local optima, and the best one's is a good guess at others.
             self._try(dict.fromkeys(new, self._best()), explore=False)
         self._retry(new)
         self._explore_rivals()
 
     def _explore_rivals(self) -> None:
-        while not self._goal.losses and (close := self._close()):
+        while self._rivals and (close := self._close()):
             self._try(close, explore=True)
         self._refine()
 
@@ -139,7 +144,7 @@ class Search:
     def _refine(self) -> None:
         best = [k for k in self.ranked()[: self._effort.finalists] if k not in self._refined]
         self._refined.update(best)
-        if not self._goal.losses:
+        if self._rivals:
             for starts in zip(
                 *(self._screens[0].random_starts(self.trials[k]) for k in best), strict=True
             ):

@@ -7,8 +7,12 @@ import pytest
 
 import pyflex
 from pyflex import Unit
+from pyflex.engines.engine import Engine
+from pyflex.studies.hosting.sites import search
 from tests.cases import quick_and_slow, ring, sweden
-from tests.random_networks import switchable_network
+from tests.pandapower_cases import converted
+from tests.random_networks import random_network, switchable_network
+from tests.real_grids import grid_of
 
 
 def with_site(net, bus, power_factor=0.9):
@@ -45,6 +49,50 @@ def test_each_site_is_a_hosting_problem(seed):
     for bus in net.buses.index[1::2]:
         proven = pyflex.hosting_capacity(with_site(net, bus, 0.95), 2, certify=True, gap=1e-3)
         assert found.capacity_mw.loc[bus, 2] == pytest.approx(proven.total_mw, rel=1e-3)
+
+
+def real_grid(name):
+    return converted(grid_of(name)).with_limits(v_pu=(0.9, 1.08))
+
+
+@pytest.mark.parametrize("name", ["oberrhein", "mv"])
+def test_real_grids_agree_with_ipopt_and_do_not_need_it(name, monkeypatch):
+    net = real_grid(name)
+    buses = net.own_buses[net.buses.loc[net.own_buses, "p_load_mw"] > 0][5::30]
+    expected = [
+        pyflex.hosting_capacity(with_site(net, bus), 0, solver="ipopt").total_mw for bus in buses
+    ]
+    monkeypatch.delattr(Engine, "_general")
+    found = pyflex.site_analysis(net, buses, 0, workers=2).sites
+    assert found["capacity_mw"].tolist() == pytest.approx(expected, rel=1e-5)
+    alone = pyflex.site_analysis(net, buses[-1], 0, workers=1).sites
+    assert alone.iloc[0].equals(found.iloc[-1])
+    switched = pyflex.site_analysis(net, buses[-1], (0, 2)).capacity_mw
+    assert switched[0].item() == pytest.approx(expected[-1], rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::pyflex.PyflexWarning")
+@pytest.mark.parametrize("seed", quick_and_slow([0], range(1, 12)))
+@pytest.mark.parametrize(("make", "budgets"), [(random_network, 0), (switchable_network, (0, 2))])
+def test_sites_within_their_ratings_lose_nothing_to_a_search_for_rivals(
+    make, budgets, seed, monkeypatch
+):
+    net = make(seed)
+    net = net.with_limits(rating_mva=(1 + seed % 3) * net.buses["p_load_mw"].abs().sum())
+    found = pyflex.site_analysis(net, None, budgets).capacity_mw.to_numpy()
+    monkeypatch.setattr(search, "_SHORT_PU", 0.0)
+    searched = pyflex.site_analysis(net, None, budgets).capacity_mw.to_numpy()
+    assert np.isfinite(found).any()
+    assert found == pytest.approx(searched, rel=1e-5, nan_ok=True)
+
+
+def test_a_bus_behind_a_bare_coupler_is_unlimited():
+    buses = {"bus": [1, 2, 3], "reference": [1, 0, 0], "v_max_pu": 1.05}
+    lines = {"from_bus": [1, 2], "to_bus": [2, 3], "r_pu": [0, 0.1], "x_pu": 0.0}
+    with pytest.warns(pyflex.PyflexWarning, match="Nothing limits generation at bus 2 of"):
+        found = pyflex.site_analysis(pyflex.Network(buses, lines), None, 0, 1.0).sites
+    assert found["status"].tolist() == ["unlimited", "optimal"]
+    assert found["capacity_mw"].tolist() == pytest.approx([math.nan, 0.525], nan_ok=True)
 
 
 def test_one_configuration_serves_all_periods():

@@ -67,6 +67,8 @@ class Sites:
         self._goal, self._buses = Objective((len(net.units),)), net.bus_index
         with np.errstate(invalid="ignore"):  # NaN on a path without impedance and ratings
             self._drops = paths_to_grid(net.arrays).prod(axis=0)
+        # Switching may feed a site through any other bus.
+        self._effort = _EFFORT._replace(rivals=bool((self._drops >= _SHORT_PU).any()))
         self._fixed = self._budgets[-1] == 0
         self._switching = Switching((), True, None) if self._fixed else operable.switching()
         # Always the same bus, so that no site's answer depends on which others were asked for.
@@ -125,7 +127,7 @@ class Sites:
                 self._switches.exchanges,
                 [screens[t] for t in known],
                 self._goal,
-                _EFFORT,
+                self._effort,
                 sources=[place],
             )
             found = list(
