@@ -12,7 +12,7 @@ from pyflex.studies.hosting.sites import search
 from tests.cases import quick_and_slow, ring, sweden
 from tests.pandapower_cases import converted
 from tests.random_networks import random_network, switchable_network
-from tests.real_grids import grid_of
+from tests.real_grids import DAY, grid_of
 
 
 def with_site(net, bus, power_factor=0.9):
@@ -52,10 +52,12 @@ def test_each_site_is_a_hosting_problem(seed):
 
 
 def real_grid(name):
+    if name == "mv":
+        return converted(grid_of(name), profiles=DAY).at(76)
     return converted(grid_of(name)).with_limits(v_pu=(0.9, 1.08))
 
 
-@pytest.mark.parametrize("name", ["oberrhein", "mv"])
+@pytest.mark.parametrize("name", ["oberrhein_generation", "mv"])
 def test_real_grids_agree_with_ipopt_and_do_not_need_it(name, monkeypatch):
     net = real_grid(name)
     buses = net.own_buses[net.buses.loc[net.own_buses, "p_load_mw"] > 0][5::30]
