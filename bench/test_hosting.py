@@ -46,7 +46,7 @@ def test_all_sites_of_533_buses(benchmark, report, tmp_path):
         pytest.param("mv", 1, marks=pytest.mark.quick),
         ("mv_urban", 1),
         ("district", 10),
-        ("district_commercial", 20),
+        ("district_commercial", 20),  # beyond its limits, so each site gets a verdict
     ],
 )
 def test_sites_without_switching(report, name, every):
@@ -56,7 +56,7 @@ def test_sites_without_switching(report, name, every):
     seconds, found = grids.cpu_seconds(
         pyflex.site_analysis, net, buses, 0, workers=1, rounds=rounds
     )
-    assert set(found.sites["status"]) <= {"optimal", "unlimited"}
+    assert "failed" not in set(found.sites["status"])
     flows = seconds / len(buses) / grids.flow_seconds(net)
     detail = f"{len(buses)} sites in {seconds:.2f} s"
     report(f"{name}: flows a site, without switching", flows, "<= 50", detail)
