@@ -13,6 +13,7 @@ from pyflex.engines.power_flow.circuit import Circuit
 from pyflex.engines.power_flow.newton import solve_power_flow
 from pyflex.engines.tracker.kernels import layout
 from pyflex.engines.tracker.kernels.layout import Work
+from pyflex.engines.tracker.limits import Label, Limits
 from pyflex.engines.tracker.marshal import marshal_grid, marshal_shapes, position_sizes
 from pyflex.engines.tracker.ordering import order_circuit
 from pyflex.engines.tracker.stack import Stack
@@ -21,7 +22,10 @@ from pyflex.network import Network
 from pyflex.network.state import States
 
 _CORNERS = 101  # goals take them in turn, and a prime count does not fall into step with a grid
-_MOST_COUPLING = 200  # rows of a separable program, whose Newton step is cubic in them
+_MOST_COUPLING = 400  # rows of a separable program, whose Newton step is cubic in them
+# Buses whose broken limits are monitored one at a time. Fewer monitor more of them in vain, and
+# more find them one iteration after another. Many units can load more branches to their limits.
+_FEEDER, _FEEDER_OF_MANY = 64, 32
 
 
 class TrackedNetwork:
@@ -37,9 +41,9 @@ class TrackedNetwork:
         self.circuit = circuit = self.stack.circuit
         self.ordering = order_circuit(circuit)
         self.prices = price_scale(net)
-        self.grid, self.labels = marshal_grid(
-            self.stack, self.ordering, self.prices, capabilities=not separable
-        )
+        feeder = _FEEDER_OF_MANY if separable else _FEEDER
+        self._limits = Limits(self.stack, self.ordering.column, feeder, capabilities=not separable)
+        self.grid = marshal_grid(self.stack, self.ordering, self._limits, self.prices)
         self._shapes = marshal_shapes(self.stack, self.grid.controls) if separable else None
         self.units = len(net.dispatchable)
         self._holding = slice(self.units, self.units + int(circuit.arrays.bus.regulated.sum()))
@@ -48,6 +52,10 @@ class TrackedNetwork:
         self.stepped = slice(2 * self._holding.stop, 2 * self._holding.stop + len(self.sizes))
         self.cold = self._cold_state(net)
         self.corners = self.starts(corner_starts(net, _CORNERS))
+
+    @property
+    def labels(self) -> list[Label]:
+        return self._limits.labels
 
     def starts(self, given: Complexes) -> Complexes:
         """Like `_clipped`, with the generators that hold voltages as they are when cold."""

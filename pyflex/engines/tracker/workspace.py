@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from pyflex._types import Floats
 from pyflex.engines.tracker.kernels import layout
-from pyflex.engines.tracker.kernels.jit import Records
+from pyflex.engines.tracker.kernels.lanes import WIDTH, padded
 from pyflex.engines.tracker.kernels.layout import (
     Grid,
     Matrix,
@@ -13,6 +14,7 @@ from pyflex.engines.tracker.kernels.layout import (
     Point,
     Quadratic,
     Separable,
+    Units,
     Work,
 )
 
@@ -21,7 +23,7 @@ from pyflex.engines.tracker.kernels.layout import (
 _PERTURBATIONS, _CANDIDATES, _REMEMBERED = 48, 4, 24
 
 
-def workspace(matrix: Matrix, grid: Grid, rows: int, shapes: Records | None) -> Work:
+def workspace(matrix: Matrix, grid: Grid, rows: int, shapes: Floats | None) -> Work:
     """With `shapes`, for a separable program."""
     # A goal may bring its own controls, so each workspace has a copy to overwrite.
     grid, controls = grid._replace(controls=grid.controls.copy()), len(grid.controls)
@@ -58,6 +60,9 @@ def _point(matrix: Matrix, grid: Grid, rows: int) -> Point:
         values=np.zeros(len(grid.limits)),
         factors=np.zeros((len(matrix.entries), 4)),
         monitored=np.zeros(rows, dtype=layout.MONITORED),
+        expected=np.zeros(rows),
+        adjoints=np.zeros((len(matrix.right) + controls // 2, 2, WIDTH)),
+        in_lanes=np.zeros(WIDTH, dtype=np.int64),
         interface=np.zeros((layout.INTERFACE, controls)),
         last_step=np.zeros(controls),
         held_slopes=np.zeros(controls),
@@ -84,23 +89,23 @@ def _quadratic(controls: int, rows: int) -> Quadratic:
     )
 
 
-def _separable(shapes: Records, rows: int) -> Separable:
-    controls = 2 * len(shapes)
+def _separable(shapes: Floats, rows: int) -> Separable:
+    count, rows = padded(shapes.shape[1]), padded(rows + 2)  # room for whole blocks of rows
+    own = np.repeat([[np.inf], [np.inf], [0.0], [1.0], [1.0], [1.0], [np.inf]], count, axis=1)
+    own[: len(shapes), : shapes.shape[1]] = shapes
+    by_control = ("linear", "gradient", "change", "move")
     return Separable(
         counts=np.zeros(1, dtype=layout.COUNTS),
         state=np.zeros(1, dtype=layout.STATE),
         goal=np.zeros(1, dtype=layout.GOAL),
         bands=np.zeros(layout.BANDS, dtype=layout.BAND),
-        shapes=shapes,
+        units=Units(*own, *np.zeros((len(Units._fields) - len(own), 2 * count))),
         items=np.zeros(rows, dtype=layout.PRICED),
-        linear=np.zeros(controls),
-        rows=np.zeros((rows, controls)),
-        gradient=np.zeros(controls),
-        change=np.zeros(controls),
-        outputs=np.zeros(len(shapes), dtype=complex),
-        move=np.zeros(controls),
-        response=np.zeros((len(shapes), 3)),
+        **{name: np.zeros(2 * count) for name in by_control},
+        **{name: np.zeros((rows, 2 * count)) for name in ("rows", "projected")},
+        **{name: np.zeros((rows, rows)) for name in ("curvature", "factor")},
+        moving=np.zeros(2 * count, dtype=np.int64),
+        directions=np.zeros(4 * count),
         free=np.zeros(rows, dtype=np.int64),
-        curvature=np.zeros((rows, rows)),
-        factor=np.zeros((rows, rows)),
+        product=np.zeros(rows),
     )

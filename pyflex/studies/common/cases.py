@@ -106,9 +106,14 @@ class Case:
         return self.engine.tracks(self.cost_problem)
 
     @property
+    def many_units(self) -> bool:
+        """Whether the tracker takes its step for them."""
+        return self.tracked and self.engine.separates(self.reach_problem)
+
+    @property
     def gains_from_corners(self) -> bool:
         """A general solver tries them itself, and a random corner of many units is like another."""
-        return self.tracked and not self.engine.separates(self.reach_problem)
+        return self.tracked and not self.many_units
 
     @property
     def stepping(self) -> bool:

@@ -21,6 +21,7 @@ class Requests(NamedTuple):
 
     rows: Ints  # among those that were asked for
     points: Complexes
+    outside: Bools  # by more than the outline's error
     rim: Bools  # just inside the boundary
     deep: Bools  # inside by more than the outline's error
     part: Ints  # a tap and bank setting whose area holds it, or -1
@@ -61,13 +62,9 @@ class Locator:
         points, part = points[rows], np.full(len(rows), -1)
         for k, shape in enumerate(parts):
             part[_within(shape, points)] = k
-        return Requests(
-            rows,
-            points,
-            _within(outer, points) & ~_within(inner, points),
-            _within(deep, points),
-            part,
-        )
+        outside = ~_within(outer, points)
+        rim = ~outside & ~_within(inner, points)
+        return Requests(rows, points, outside, rim, _within(deep, points), part)
 
 
 def _within(shape: Any, points: Complexes) -> Bools:

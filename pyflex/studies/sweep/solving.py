@@ -16,7 +16,9 @@ from pyflex.studies.common.cases import Case, best_of
 from pyflex.studies.sweep.columns import packed, point_columns
 from pyflex.studies.sweep.locating import Locator, Requests
 
-_CELLS = 32  # along the area's diagonal
+# Along the area's diagonal. More find smaller patches of a better optimum, at a search for each.
+# Many units have wider patches, which spread from fewer finds.
+_CELLS, _CELLS_OF_MANY = 32, 16
 
 
 def chunk_size(cases: Sequence[Case], points: int = 0) -> int:
@@ -26,7 +28,7 @@ def chunk_size(cases: Sequence[Case], points: int = 0) -> int:
     """
     net = cases[0].net
     buses = sum(len(each.arrays.bus.shunt) for each in cases[0].cost_problem.snapshots)
-    effort = buses * (1.0 + len(net.dispatchable) / 8.0) * len(cases)
+    effort = buses * (1.0 + min(len(net.dispatchable), 24) / 8.0) * len(cases)
     effort *= 1 + cases[0].stepping * len(net.stepped)
     most = np.clip(points // 48, 4096, 16_384)
     return int(np.clip(8e5 / effort, 128, most)) if cases[0].tracked else 128
@@ -37,8 +39,8 @@ class ChunkSolver:
 
     def __init__(self, traced: Traced, *, voltages: bool) -> None:
         self._net, self._cases, self._voltages = traced.area.network, traced.cases(), voltages
-        self._locate = Locator(traced)
-        self._cell = self._locate.diagonal / _CELLS
+        self._locate, self._many = Locator(traced), self._cases[0].many_units
+        self._cell = self._locate.diagonal / (_CELLS_OF_MANY if self._many else _CELLS)
         self._vertices, self._outputs, parts = traced.starts
         self._settings = np.array([controls for _, controls in parts])
 
@@ -58,10 +60,15 @@ class ChunkSolver:
 
     def _solve(self, requests: Requests) -> Solutions:
         points, explore = requests.points, self._probes(requests)
-        found = best_of(self._cases, lambda case: case.cheapest(points, explore=explore))
+        # A point that cannot be reached is slow to solve, and a poor start for the next.
+        path = np.flatnonzero(~(requests.outside & (self._many and not self._cases[0].stepping)))
+        found = best_of(self._cases, lambda c: c.cheapest(points[path], explore=explore[path]))
+        if len(path) < len(points):
+            found, followed = Solutions.blank(self._cases[0].cost_problem, len(points)), found
+            found.put(path, followed)
         if self._cases[0].solver in GLOBAL:  # its verdicts do not depend on a start
             return found
-        self._retry_from_boundary(points, found)
+        self._retry_from_boundary(requests, found)
         if len(rows := np.flatnonzero(~found.solved & (requests.part >= 0))):
             starts = self._settings[requests.part[rows]]
             found.keep_better(
@@ -77,14 +84,16 @@ class ChunkSolver:
         where the last reach is bought with losses and the branches differ most."""
         firsts = np.unique(np.round(requests.points / self._cell), return_index=True)[1]
         sparse = len(requests.points) < 4 * len(firsts)  # too far apart to learn from each other
-        probes = requests.rim | (sparse and self._cases[0].tracked)
+        probes = (requests.rim & (not self._many)) | (sparse and self._cases[0].tracked)
         probes[firsts] = True
         return probes
 
-    def _retry_from_boundary(self, points: Complexes, found: Solutions) -> None:
+    def _retry_from_boundary(self, requests: Requests, found: Solutions) -> None:
         """Near the boundary, only the branch that forms it may reach a point."""
-        rows = np.flatnonzero(~found.solved & ~found.cut_short)
+        rows, points = np.flatnonzero(~found.solved & ~found.cut_short), requests.points
         nearest = np.argsort(np.abs(points[rows, None] - self._vertices), axis=1)[:, :3]
-        targets, starts = np.repeat(rows, nearest.shape[1]), self._outputs[nearest.ravel()]
+        tried = np.ones(nearest.shape, dtype=bool)
+        tried[requests.outside[rows], 1:] = False
+        targets, starts = np.repeat(rows, tried.sum(axis=1)), self._outputs[nearest[tried]]
         again = best_of(self._cases, lambda case: case.cheapest(points[targets], starts=starts))
         found.keep_better(targets, again)

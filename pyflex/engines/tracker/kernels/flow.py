@@ -14,6 +14,7 @@ import math
 from pyflex._types import Complexes, Floats
 from pyflex.engines.tracker.kernels import lu
 from pyflex.engines.tracker.kernels.jit import kernel
+from pyflex.engines.tracker.kernels.lanes import WIDTH, load, store
 from pyflex.engines.tracker.kernels.layout import Grid, Matrix, Point
 from pyflex.engines.tracker.kernels.limits import reciprocal, squared
 
@@ -91,11 +92,11 @@ def _factorise_jacobian(matrix: Matrix, grid: Grid, point: Point) -> None:
         blocks[link.block, 2] += entry.imag
         blocks[link.block, 3] += entry.real
     for k in range(len(grid.nodes)):
-        block, load = grid.nodes[k].block, point.power[k] * point.inverse[k] * point.inverse[k]
-        blocks[block, 0] += load.real
-        blocks[block, 1] -= load.imag
-        blocks[block, 2] -= load.imag
-        blocks[block, 3] -= load.real
+        block, drawn = grid.nodes[k].block, point.power[k] * point.inverse[k] * point.inverse[k]
+        blocks[block, 0] += drawn.real
+        blocks[block, 1] -= drawn.imag
+        blocks[block, 2] -= drawn.imag
+        blocks[block, 3] -= drawn.real
     for k in range(len(grid.nodes) if len(grid.load_exponents) else 0):
         block, inverse = grid.nodes[k].block, point.inverse[k]
         change = -(point.slope[k] * inverse).conjugate()
@@ -150,6 +151,22 @@ def reduce_gradient(matrix: Matrix, grid: Grid, point: Point, local: bool, out: 
     for link in grid.links:
         change = adjoint[link.row].conjugate() * link.factor * point.x[link.column]
         out[link.control] -= change.real
+
+
+@kernel
+def reduce_gradients(matrix: Matrix, grid: Grid, point: Point) -> None:
+    """Likewise for each lane of `point.adjoints`, into its entries for the units."""
+    z, size = point.adjoints, len(matrix.right)
+    lu.solve_transposed_lanes(matrix, point.factors, z)
+    for site in grid.sites:
+        row, at = 2 * WIDTH * grid.nodes[site.node].row, 2 * WIDTH * (size + site.unit)
+        real, imag, inverse = load(z, row), load(z, row + WIDTH), point.inverse[site.node]
+        store(z, at, load(z, at) + (real * inverse.real - imag * inverse.imag))
+        store(z, at + WIDTH, load(z, at + WIDTH) - (real * inverse.imag + imag * inverse.real))
+    for link in grid.links:
+        row, at = 2 * WIDTH * link.row, WIDTH * (2 * size + link.control)
+        change = link.factor * point.x[link.column]
+        store(z, at, load(z, at) - load(z, row) * change.real - load(z, row + WIDTH) * change.imag)
 
 
 @kernel

@@ -62,25 +62,26 @@ ITEM = _record(
     **dict.fromkeys(("anchor", "left", "right", "slope", "rate"), "f8"),
     held="?",
 )
-COUNTS = _record(rows="i8", held="i8", free="i8", pivots="i8", curved="?")
+# A solve is `continued` if it starts from another goal's answer, with its prices.
+COUNTS = _record(rows="i8", held="i8", free="i8", pivots="i8", curved="?", continued="?")
 MOVE = _record(gain="f8", control="i8", target="f8", partner="i8", partner_target="f8")
 # `active_set` is a hash. Merits that differ by less than `noise` may be the same optimum.
 OUTCOME = _record(
     status="i8", iterations="i8", rows="i8", active_set="i8", merit="f8", noise="f8", queued="?"
 )
 
-# Of a separable program. A unit keeps |u| <= radius and |Q| <= slope |P|, or else Q = ratio P
-# if that is not zero. A greater weight lets it move more. A row is like an item, where a price
-# moves its bound by `softness` times as much.
-SHAPE = _record(radius="f8", slope="f8", ratio="f8", weight="f8")
+# A row of a separable program is like an item. A price moves its bound by `softness` times as much.
 PRICED = _record(
     **dict.fromkeys(("z", "origin", "low", "high", "softness", "price", "penalty", "length"), "f8"),
     **dict.fromkeys(("anchor", "miss", "least", "most", "rate", "room"), "f8"),
     free="?",
 )
 # Of its last move: the proximal weight, as such and as a share of the prices; the share that the
-# true curvature has; the move's weighted square; its gain; and a gain too small to matter.
-STATE = _record(**dict.fromkeys(("rho", "used", "wanted", "square", "gain", "enough"), "f8"))
+# true curvature has; the move's weighted square; its gain; a gain too small to matter; and
+# the largest slope of the objective.
+STATE = _record(
+    **dict.fromkeys(("rho", "used", "wanted", "square", "gain", "enough", "steepest"), "f8")
+)
 
 
 class Matrix(NamedTuple):
@@ -104,6 +105,7 @@ class Grid(NamedTuple):
     controls: Records
     limits: Records
     terms: Records
+    feeders: Ints  # the first limit of each part of the network, but for the first part
     load_exponents: Floats  # of P and Q, or empty for constant power
 
 
@@ -120,9 +122,12 @@ class Point(NamedTuple):
     values: Floats  # of the limits
     factors: Floats  # (entries, 4): real 2-by-2 blocks
     monitored: Records
+    expected: Floats  # the values of their limits after the step `forward`, to first order
     prices: Complexes  # the multipliers of the circuit's equations
     forward: Complexes  # scratch, like x
     backward: Complexes
+    adjoints: Floats  # (x, 2, lanes): the real and imaginary parts of several like `backward`
+    in_lanes: Ints  # the rows whose adjoints those are
     interface: Floats  # (2, controls): gradients of P and Q
     last_step: Floats
     held_slopes: Floats  # the multiplier of each control that is held
@@ -148,6 +153,32 @@ class Quadratic(NamedTuple):
     direction: Floats
 
 
+class Units(NamedTuple):
+    """Of a separable program, filled up to whole lanes. Controls are all P, and then all Q.
+
+    A unit keeps |u| <= radius and |Q| <= slope |P|, or else Q = ratio P if that is not zero.
+    """
+
+    radius: Floats
+    slope: Floats
+    ratio: Floats
+    weight: Floats  # a greater one lets it move more
+    step_size: Floats  # the weight over rho
+    stiffness: Floats  # the inverse of that
+    shortened: Floats  # the last step size that its circle allowed, or infinity
+    # The rest are by control.
+    lower: Floats
+    upper: Floats
+    set_point: Floats
+    down: Floats
+    up: Floats
+    origin: Floats
+    output: Floats
+    # How its output follows its price: along the tangent, and then along Q as well.
+    tangent: Floats
+    compliance: Floats
+
+
 class Separable(NamedTuple):
     """A program in which only a few rows couple the units, with room to solve it."""
 
@@ -155,16 +186,18 @@ class Separable(NamedTuple):
     state: Records
     goal: Records  # without its square
     bands: Records
-    shapes: Records
+    units: Units
     items: Records  # the rows
     linear: Floats
     rows: Floats  # (rows, controls)
     gradient: Floats
     change: Floats
-    outputs: Complexes
     move: Floats
-    response: Floats  # (units, 3)
+    moving: Ints  # the first unit of each lane of `directions`
+    directions: Floats
+    projected: Floats  # the free rows along those directions
     free: Ints
+    product: Floats
     curvature: Floats  # (rows, rows)
     factor: Floats
 

@@ -62,9 +62,8 @@ def evaluate_limits(limits: Records, terms: Records, x: Complexes, values: Float
 
 
 @kernel
-def add_gradient(
-    limit: Record, terms: Records, x: Complexes, weight: float, out: Complexes
-) -> None:
+def partials(limit: Record, terms: Records, x: Complexes) -> tuple[complex, complex]:
+    """The gradients in v and in b."""
     by_v, by_b = 0j, 1.0 + 0j
     if limit.kind != LINEAR:
         v_length, v_unit = _polar(x[limit.voltage])
@@ -75,6 +74,14 @@ def add_gradient(
             by_v, by_b = b_length * v_unit, v_length * b_unit
         else:
             by_v, by_b = 1j * v_unit * (1.0 / v_length), -1j * b_unit * (1.0 / b_length)
+    return by_v, by_b
+
+
+@kernel
+def add_gradient(
+    limit: Record, terms: Records, x: Complexes, weight: float, out: Complexes
+) -> None:
+    by_v, by_b = partials(limit, terms, x)
     _spread(limit, terms, weight * by_v, weight * by_b, out)
 
 

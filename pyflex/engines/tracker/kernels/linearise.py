@@ -8,8 +8,9 @@ from pyflex._types import Floats
 from pyflex.engines.tracker.kernels import flow, lu
 from pyflex.engines.tracker.kernels.items import place_control
 from pyflex.engines.tracker.kernels.jit import Record, Records, kernel
+from pyflex.engines.tracker.kernels.lanes import WIDTH, store
 from pyflex.engines.tracker.kernels.layout import BANDS, INTERFACE, Grid, Matrix, Point, Quadratic
-from pyflex.engines.tracker.kernels.limits import add_curvature, add_gradient, squared
+from pyflex.engines.tracker.kernels.limits import add_curvature, add_gradient, partials, squared
 
 # What a unit of violation costs, beside unit costs of at most 1. Limits outrank the request.
 BAND_PENALTY, LIMIT_PENALTY = 1e5, 1e9
@@ -68,16 +69,47 @@ def _set_row(
 
 
 @kernel
-def linearise_limit(matrix: Matrix, grid: Grid, point: Point, k: int, out: Floats) -> float:
-    """Set `out` to a limit's gradient in the controls. Returns its value after `point.forward`."""
-    limit, value = grid.limits[k], point.values[k]
-    flow.clear(point.backward)
-    add_gradient(limit, grid.terms, point.x, 1.0, point.backward)
-    for i in range(len(point.x)):
-        gradient, step = point.backward[i], point.forward[i]
-        value += gradient.real * step.real + gradient.imag * step.imag
-    flow.reduce_gradient(matrix, grid, point, limit.local, out)
-    return float(value)
+def linearise_limits(
+    matrix: Matrix, grid: Grid, point: Point, count: int, rows: Floats, p: int, q: int
+) -> None:
+    """Set the gradients of the interface and the monitored limits, and their `point.expected`.
+
+    Unit k's controls are columns p k and p k + q of `rows`. Four rows share each sparse solve.
+    """
+    z, size, lanes = point.adjoints, len(matrix.right), 0
+    for r in range(count):
+        k = r if r < INTERFACE else point.monitored[r].limit
+        limit = grid.limits[k]
+        if limit.local:
+            for j in range(rows.shape[1]):
+                rows[r, j] = 0.0
+        elif lanes == 0:
+            for j in range(2 * len(z)):
+                store(z, WIDTH * j, 0.0)
+        (by_v, by_b), value = partials(limit, grid.terms, point.x), point.values[k]
+        for t in range(limit.first, limit.last + (not limit.local)):
+            i, gradient = limit.voltage, by_v
+            if t < limit.last:
+                i, gradient = grid.terms[t].index, grid.terms[t].factor.conjugate() * by_b
+            value += gradient.real * point.forward[i].real + gradient.imag * point.forward[i].imag
+            if limit.local:
+                rows[r, p * (i - size)] += gradient.real
+                rows[r, p * (i - size) + q] += gradient.imag
+            else:
+                z[i, 0, lanes] += gradient.real
+                z[i, 1, lanes] += gradient.imag
+        point.expected[r], point.in_lanes[lanes] = value, r
+        lanes += not limit.local
+        if lanes == WIDTH or (lanes and r == count - 1):
+            flow.reduce_gradients(matrix, grid, point)
+            for lane in range(lanes):
+                row = rows[point.in_lanes[lane]]
+                for unit in range(len(z) - size):
+                    row[p * unit], row[p * unit + q] = (
+                        z[size + unit, 0, lane],
+                        z[size + unit, 1, lane],
+                    )
+            lanes = 0
 
 
 @kernel
@@ -90,22 +122,18 @@ def set_rows(
     matrix: Matrix, grid: Grid, point: Point, qp: Quadratic, goal: Record, bands: Records
 ) -> None:
     """Linearise the goal and the monitored limits, as they stand after the step `point.forward`."""
-    controls, y = len(grid.controls), 0j
-    for r in range(qp.counts[0].rows):
-        k = r if r < INTERFACE else point.monitored[r].limit
-        out = point.interface[r] if r < INTERFACE else qp.rows[r]
-        limit, value = grid.limits[k], linearise_limit(matrix, grid, point, k, out)
-        if r < INTERFACE:
-            y += value * (1j if r else 1.0)
-        else:
-            margin = inner_margin(limit, goal)
-            _set_row(
-                qp.items[controls + r], value, limit, LIMIT_PENALTY, point.monitored[r].side, margin
-            )
+    controls = len(grid.controls)
+    linearise_limits(matrix, grid, point, qp.counts[0].rows, qp.rows, 2, 1)
+    for r in range(BANDS, qp.counts[0].rows):
+        row, item = point.monitored[r], qp.items[controls + r]
+        limit = grid.limits[row.limit]
+        _set_row(item, point.expected[r], limit, LIMIT_PENALTY, row.side, inner_margin(limit, goal))
 
+    y = complex(point.expected[0], point.expected[1])
     weight = goal.weight + 2.0 * goal.square * y
     for j in range(controls):
-        qp.linear[j] = weight.real * point.interface[0, j] + weight.imag * point.interface[1, j]
+        point.interface[0, j], point.interface[1, j] = qp.rows[0, j], qp.rows[1, j]
+        qp.linear[j] = weight.real * qp.rows[0, j] + weight.imag * qp.rows[1, j]
     for r in range(BANDS):
         along = bands[r].direction
         for j in range(controls):

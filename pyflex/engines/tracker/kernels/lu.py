@@ -7,7 +7,8 @@ pivots D⁻¹, and the edges hold U and L in A = L D U, both with unit diagonals
 from __future__ import annotations
 
 from pyflex._types import Complexes, Floats
-from pyflex.engines.tracker.kernels.jit import kernel
+from pyflex.engines.tracker.kernels.jit import inlined, kernel
+from pyflex.engines.tracker.kernels.lanes import WIDTH, Lanes, load, store
 from pyflex.engines.tracker.kernels.layout import Matrix
 
 Block = tuple[float, float, float, float]
@@ -89,3 +90,31 @@ def solve_transposed(matrix: Matrix, blocks: Floats, z: Complexes) -> None:
     for edge in range(edges - 1, -1, -1):
         block = _get(blocks, size + edges + edge)
         z[matrix.early[edge]] -= _transposed_times(block, z[matrix.late[edge]])
+
+
+@inlined
+def _lanes_times(a: Block, z: Floats, k: int) -> tuple[Lanes, Lanes]:
+    real, imag = load(z, 2 * WIDTH * k), load(z, 2 * WIDTH * k + WIDTH)
+    return a[0] * real + a[2] * imag, a[1] * real + a[3] * imag
+
+
+@inlined
+def _eliminate_lanes(a: Block, z: Floats, source: int, target: int) -> None:
+    (real, imag), at = _lanes_times(a, z, source), 2 * WIDTH * target
+    store(z, at, load(z, at) - real)
+    store(z, at + WIDTH, load(z, at + WIDTH) - imag)
+
+
+@kernel
+def solve_transposed_lanes(matrix: Matrix, blocks: Floats, z: Floats) -> None:
+    """Likewise for a z in each lane. See `Point.adjoints`."""
+    size, edges = len(matrix.right), len(matrix.early)
+    for edge in range(edges):
+        _eliminate_lanes(_get(blocks, size + edge), z, matrix.early[edge], matrix.late[edge])
+    for k in range(size):
+        real, imag = _lanes_times(_get(blocks, k), z, k)
+        store(z, 2 * WIDTH * k, real)
+        store(z, 2 * WIDTH * k + WIDTH, imag)
+    for edge in range(edges - 1, -1, -1):
+        block = _get(blocks, size + edges + edge)
+        _eliminate_lanes(block, z, matrix.late[edge], matrix.early[edge])

@@ -32,7 +32,7 @@ def _add(monitored: Records, counts: Record, limit: int) -> None:
 @kernel
 def forget(point: Point, counts: Record) -> None:
     """Start without any knowledge of what binds."""
-    counts.rows = BANDS
+    counts.rows, counts.continued = BANDS, False
     for r in range(BANDS):
         point.monitored[r].side, point.monitored[r].price = 0, 0.0
 
@@ -76,23 +76,27 @@ def extend(grid: Grid, point: Point, counts: Record, touching: bool) -> bool:
     """Monitor broken limits, or also `touching` ones. Returns whether any is new.
 
     Along a feeder many break together and one cures them all, so of the network's inequalities
-    only the worst of the lower and the worst of the upper ones are taken.
+    only the worst lower and the worst upper one are taken: of each feeder, while there is room.
     """
-    threshold = -_TOUCHING if touching else FEASIBLE
-    lowest, highest, most_under, most_over = -1, -1, threshold, threshold
-    rows = counts.rows
-    for k in range(INTERFACE, len(grid.limits)):
-        limit = grid.limits[k]
-        under, over = limit.lower - point.values[k], point.values[k] - limit.upper
-        if max(under, over) <= threshold or _is_monitored(point.monitored, rows, k):
-            continue
-        if limit.local or limit.lower == limit.upper:
-            _add(point.monitored, counts, k)
-        elif under > most_under:
-            lowest, most_under = k, under
-        elif over > most_over:
-            highest, most_over = k, over
-    for k in (lowest, highest):
-        if k >= 0:
-            _add(point.monitored, counts, k)
+    threshold, rows = -_TOUCHING if touching else FEASIBLE, counts.rows
+    first, feeder = INTERFACE, 0
+    while first < len(grid.limits):
+        apart = feeder < len(grid.feeders) and 2 * counts.rows < len(point.monitored)
+        last = grid.feeders[feeder] if apart else len(grid.limits)
+        lowest, highest, most_under, most_over = -1, -1, threshold, threshold
+        for k in range(first, last):
+            limit = grid.limits[k]
+            under, over = limit.lower - point.values[k], point.values[k] - limit.upper
+            if max(under, over) <= threshold or _is_monitored(point.monitored, rows, k):
+                continue
+            if limit.local or limit.lower == limit.upper:
+                _add(point.monitored, counts, k)
+            elif under > most_under:
+                lowest, most_under = k, under
+            elif over > most_over:
+                highest, most_over = k, over
+        for k in (lowest, highest):
+            if k >= 0:
+                _add(point.monitored, counts, k)
+        first, feeder = last, feeder + 1
     return bool(counts.rows > rows)

@@ -39,8 +39,9 @@ def _attempt_separable(qp: Separable, work: Work, run: Run, i: int) -> bool:
     solve_separable(
         work.matrix, work.grid, work.point, qp, run.goals[i], run.bands[i], work.trial[0]
     )
-    for j in range(len(qp.gradient)):
-        work.point.held_slopes[j] = -qp.gradient[j]
+    for k in range(len(work.grid.controls) // 2):
+        work.point.held_slopes[2 * k] = -qp.gradient[k]
+        work.point.held_slopes[2 * k + 1] = -qp.gradient[len(qp.units.radius) + k]
     return _keep_best(work, run, i)
 
 
@@ -103,6 +104,7 @@ def _recall(point: Point, counts: Records, run: Run, i: int) -> None:
     """Make goal i's answer the current iterate."""
     flow.copy(run.x[i], point.x)
     _recall_rows(point, counts, run, i)
+    counts[0].continued = True
 
 
 @kernel
@@ -134,7 +136,13 @@ def _corners_to_try(grid: Grid, run: Run, i: int) -> int:
                 asked = max(asked, grid.controls[j].down, grid.controls[j].up)
         markup = max(markup, abs(run.monitored[i, axis].price) / asked)
     if len(grid.controls) // 2 > MANY_UNITS:
-        return int(goal.explore and markup > 2.0)
+        if goal.cost > 0.0:
+            return (6 if goal.explore else 1) if markup > 2.0 else int(goal.explore)
+        # On a boundary, it shows in an outward normal that points toward more import of P.
+        inward = goal.weight
+        for r in range(BANDS):
+            inward += run.monitored[i, r].price * run.bands[i, r].direction
+        return 2 * (goal.explore and not goal.square and inward.real < -0.95 * abs(inward))
     if goal.explore:
         return 12 if markup > 2.0 else 2
     return 1 if markup > 5.0 else 0
@@ -263,7 +271,9 @@ def _follow(work: Work, run: Run) -> None:
             if i > 1:
                 _extrapolate(point, run, i)
             _attempt(work.qp, work, run, i)
-        if not continued or run.goals[i].explore or run.outcomes[i].status == FAILED:
+        # With many units, a random corner finds better optima than the set points do.
+        again = run.goals[i].explore and not (separable and run.goals[i].cost > 0.0)
+        if not continued or again or run.outcomes[i].status == FAILED:
             # Warm goals come in order along a boundary, so the last voltages are near.
             near = run.goals[i].warm and i > 0 and run.outcomes[i - 1].status == OPTIMAL
             _restart(point, counts, run.x[i - 1] if near else run.cold, run.starts, i)
@@ -300,7 +310,7 @@ def _may_improve(run: Run, source: int, target: int) -> bool:
     if not giver.merit < expected - max(_BETTER, taker.noise):
         return False
     rival = giver.active_set != taker.active_set or taker.noise > 0.0
-    for k in range(run.x.shape[1] - run.slopes.shape[1] // 2, run.x.shape[1]):
+    for k in range(run.x.shape[1] - run.slopes.shape[1] // 2 * (not rival), run.x.shape[1]):
         rival |= abs(run.x[source, k] - run.x[target, k]) > NEARBY
     return bool(rival)
 

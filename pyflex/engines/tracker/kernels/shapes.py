@@ -1,127 +1,145 @@
-"""One unit's best response to a price, within its box, circle and cone or line, in closed form.
+"""The units' best responses to their prices, four at a time.
 
-It minimises ½ |u|² / step_size - pull · u + its own piecewise-linear cost. A circle's multiplier
-shortens the step.
+Each minimises ½ |u|² / step_size - pull · u + its own piecewise-linear cost, within its box, circle
+and cone or line. A circle's multiplier shortens the step.
 """
 
 from __future__ import annotations
 
 import math
 
-from pyflex.engines.tracker.kernels.jit import Record, kernel
+from pyflex.engines.tracker.kernels.jit import inlined, kernel
+from pyflex.engines.tracker.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    absolute,
+    any_of,
+    filled,
+    load,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+    total,
+    where,
+)
+from pyflex.engines.tracker.kernels.layout import Separable, Units
 
-# An output, and its derivatives by the pull: PP, PQ and QQ.
-Response = tuple[complex, float, float, float]
+_ON_CIRCLE = 1e-14  # of the squared radius
 
 
-@kernel
-def _along(
-    control: Record, cost: float, pull: float, step_size: float
-) -> tuple[float, float, bool]:
-    """The value, its net pull on the way toward zero, and whether it is free."""
-    up, down = pull - cost * control.up, pull + cost * control.down
-    value = min(max(control.set_point, up * step_size), down * step_size)
-    free = value != control.set_point or up == down
-    if not control.lower < value < control.upper:
-        value, free = min(max(value, control.lower), control.upper), False
-    if value == 0.0:
-        return value, 0.0, free
-    above = value > control.set_point or (value == control.set_point and value < 0.0)
-    return value, up if above else down, free
+@inlined
+def _along(units: Units, j: int, pull: Lanes, step_size: Lanes) -> tuple[Lanes, Mask]:
+    """A control's value, and whether it is free."""
+    set_point, lower, upper = load(units.set_point, j), load(units.lower, j), load(units.upper, j)
+    up, down = pull - load(units.up, j), pull + load(units.down, j)
+    value = minimum(maximum(set_point, up * step_size), down * step_size)
+    free = ((value != set_point) | (up == down)) & (lower < value) & (value < upper)
+    return minimum(maximum(value, lower), upper), free
 
 
-@kernel
-def _in_circle(
-    p: Record, q: Record, radius: float, cost: float, pull: complex, step_size: float
-) -> Response:
-    """The output is piecewise linear in `step_size`, so the right piece is soon found."""
-    least, most, limit = 0.0, step_size, radius * radius
-    x, y, x_free, y_free = 0.0, 0.0, False, False
-    for attempt in range(60):
-        x, x_pull, x_free = _along(p, cost, pull.real, step_size)
-        y, y_pull, y_free = _along(q, cost, pull.imag, step_size)
+@inlined
+def _net_pull(units: Units, j: int, pull: Lanes, value: Lanes) -> Lanes:
+    """What a control would follow on its way toward zero."""
+    set_point = load(units.set_point, j)
+    above = (value > set_point) | ((value == set_point) & (value < 0.0))
+    net = where(above, pull - load(units.up, j), pull + load(units.down, j))
+    return where(value == 0.0, 0.0, net)
+
+
+@inlined
+def _in_circle(units: Units, k: int, p_pull: Lanes, q_pull: Lanes) -> tuple[Lanes, Lanes]:
+    """The output is piecewise linear in the step size, and mostly on the piece that it last had."""
+    q, longest, radius = k + len(units.radius), load(units.step_size, k), load(units.radius, k)
+    step_size, limit = minimum(load(units.shortened, k), longest), radius * radius
+    least, most, trials = filled(0.0), filled(math.inf), 0
+    while True:
+        x, x_free = _along(units, k, p_pull, step_size)
+        y, y_free = _along(units, q, q_pull, step_size)
         size = x * x + y * y
-        if attempt == 0 and size <= limit * (1.0 + 1e-14):
-            return complex(x, y), step_size * x_free, 0.0, step_size * y_free
-        if abs(size - limit) <= 1e-14 * limit:
+        over, inside = size > limit * (1.0 + _ON_CIRCLE), step_size == longest
+        wrong = over | ((size < limit * (1.0 - _ON_CIRCLE)) & ~inside)
+        trials += 1
+        if not any_of(wrong) or trials == 60:
             break
-        if size > limit:
-            most = step_size
-        else:
-            least = step_size
-        moving = x * x * x_free + y * y * y_free
-        room = limit - (size - moving)
-        if moving > 0.0 and room > 0.0:
-            step_size *= math.sqrt(room / moving)
-        else:
-            step_size = radius / math.sqrt(x_pull * x_pull + y_pull * y_pull)
-        if not least < step_size < most:
-            step_size = math.sqrt(least * most) if least > 0.0 else 0.25 * most
-    turn = step_size / limit * (x_free and y_free)
-    return complex(x, y), turn * y * y, -turn * x * y, turn * x * x
+        least, most = where(over, least, step_size), where(over, step_size, most)
+        moving = where(x_free, x * x, 0.0) + where(y_free, y * y, 0.0)
+        room = limit - (where(x_free, 0.0, x * x) + where(y_free, 0.0, y * y))
+        on_piece, trial = (moving > 0.0) & (room > 0.0), step_size * sqrt(room / moving)
+        if any_of(over & ~on_piece):
+            x_net, y_net = _net_pull(units, k, p_pull, x), _net_pull(units, q, q_pull, y)
+            trial = where(on_piece, trial, radius / sqrt(x_net * x_net + y_net * y_net))
+        trial = where(on_piece | over, minimum(trial, longest), longest)
+        stray = wrong & ~((least < trial) & (trial < most))
+        if any_of(stray):
+            trial = where(stray, where(least > 0.0, sqrt(least * most), 0.25 * most), trial)
+        step_size = where(wrong, trial, step_size)
+    both = x_free & y_free
+    store(units.shortened, k, where(inside, math.inf, step_size))
+    store(units.tangent, k, where(inside, where(x_free, 1.0, 0.0), y))
+    store(units.tangent, q, where(inside, where(y_free & ~x_free, 1.0, 0.0), 0.0 - x))
+    store(units.compliance, k, where(both | inside, step_size, 0.0))
+    store(units.compliance, q, where(both & inside, step_size, 0.0))
+    return x, y
 
 
-@kernel
-def _without_cost(p: Record, q: Record, radius: float, pull: complex, step_size: float) -> Response:
-    """The usual response on a boundary, which heeds the box only where P keeps its sign."""
-    free = p.lower != 0.0 if pull.real < 0.0 else p.upper != 0.0
-    x, y = pull.real * free, pull.imag
-    size = x * x + y * y
-    if size * step_size * step_size <= radius * radius:
-        return complex(x * step_size, y * step_size), step_size * free, 0.0, step_size
-    inverse = 1.0 / size
-    step_size = radius * math.sqrt(inverse)
-    turn = step_size * inverse * free
-    return complex(x * step_size, y * step_size), turn * y * y, -turn * x * y, turn * x * x
-
-
-@kernel
-def _in_box(p: Record, q: Record, power: complex) -> bool:
-    slack = 1e-15
-    return bool(
-        (p.lower - slack <= power.real)
-        & (power.real <= p.upper + slack)
-        & (q.lower - slack <= power.imag)
-        & (power.imag <= q.upper + slack)
-    )
-
-
-@kernel
-def _on_ray(control: Record, cost: float, share: float) -> tuple[float, float, float, float, float]:
+@inlined
+def _on_ray(units: Units, j: int, share: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     """Along a ray: its bounds, its kink, its cost's slope before that, and the rise there."""
-    first, last = control.lower / share, control.upper / share
-    before = cost * share * (-control.down if share > 0.0 else control.up)
-    rise = cost * abs(share) * (control.down + control.up)
-    return min(first, last), max(first, last), control.set_point / share, before, rise
+    first, last = load(units.lower, j) / share, load(units.upper, j) / share
+    up, down = load(units.up, j), load(units.down, j)
+    before, rise = share * where(share > 0.0, 0.0 - down, up), absolute(share) * (down + up)
+    kink = load(units.set_point, j) / share
+    return minimum(first, last), maximum(first, last), kink, before, rise
 
 
 @kernel
-def best_response(
-    p: Record, q: Record, shape: Record, cost: float, pull: complex, step_size: float
-) -> Response:
-    ray, start = complex(1.0, shape.ratio), -math.inf
-    if shape.ratio == 0.0:
-        found = _without_cost(p, q, shape.radius, pull, step_size)
-        if cost != 0.0 or not _in_box(p, q, found[0]):
-            found = _in_circle(p, q, shape.radius, cost, pull, step_size)
-        power = found[0]
-        if not abs(power.imag) > shape.slope * abs(power.real):
-            return found
-        # The best output without the cone is outside it, so the best within is on that edge.
-        ray = complex(1.0 if p.upper > 0.0 else -1.0, math.copysign(shape.slope, power.imag))
-        start = 0.0
-    ray *= 1.0 / math.sqrt(1.0 + ray.imag * ray.imag)
-    p_low, p_high, p_kink, p_before, p_rise = _on_ray(p, cost, ray.real)
-    q_low, q_high, q_kink, q_before, q_rise = _on_ray(q, cost, ray.imag)
-    net = pull.real * ray.real + pull.imag * ray.imag - p_before - q_before
-    first, middle = net * step_size, (net - (p_rise if p_kink < q_kink else q_rise)) * step_size
+def _on_edge(
+    units: Units, k: int, p_pull: Lanes, q_pull: Lanes, x: Lanes, y: Lanes, held: Mask
+) -> tuple[Lanes, Lanes]:
+    """Where the best output without the cone is outside it, the best within is on that edge."""
+    q, step_size = k + len(units.radius), load(units.step_size, k)
+    ratio, slope = load(units.ratio, k), load(units.slope, k)
+    cone = ratio == 0.0
+    q_share = where(cone, where(y < 0.0, 0.0 - slope, slope), ratio)
+    inverse = 1.0 / sqrt(1.0 + q_share * q_share)
+    p_share = where(cone & (load(units.upper, k) <= 0.0), 0.0 - inverse, inverse)
+    q_share *= inverse
+    p_low, p_high, p_kink, p_before, p_rise = _on_ray(units, k, p_share)
+    q_low, q_high, q_kink, q_before, q_rise = _on_ray(units, q, q_share)
+    net = p_pull * p_share + q_pull * q_share - p_before - q_before
+    first, middle = net * step_size, (net - where(p_kink < q_kink, p_rise, q_rise)) * step_size
     last = (net - p_rise - q_rise) * step_size
-    length = max(min(first, min(p_kink, q_kink)), min(middle, max(p_kink, q_kink)), last)
-    length = min(max(length, p_low, q_low, start), p_high, q_high, shape.radius)
-    step_size *= (length == first) | (length == middle) | (length == last)
-    return (
-        length * ray,
-        step_size * ray.real**2,
-        step_size * ray.real * ray.imag,
-        step_size * ray.imag**2,
-    )
+    length = minimum(first, minimum(p_kink, q_kink))
+    length = maximum(maximum(length, minimum(middle, maximum(p_kink, q_kink))), last)
+    length = maximum(maximum(length, where(cone, 0.0, -math.inf)), maximum(p_low, q_low))
+    length = minimum(minimum(length, load(units.radius, k)), minimum(p_high, q_high))
+    free = (length == first) | (length == middle) | (length == last)
+    store(units.tangent, k, where(held, p_share, load(units.tangent, k)))
+    store(units.tangent, q, where(held, q_share, load(units.tangent, q)))
+    store(units.compliance, k, where(held, where(free, step_size, 0.0), load(units.compliance, k)))
+    store(units.compliance, q, where(held, 0.0, load(units.compliance, q)))
+    return where(held, length * p_share, x), where(held, length * q_share, y)
+
+
+@kernel
+def respond(sp: Separable, step: float) -> float:
+    """At `gradient` + step · `change`. Returns the product of `change` with the moves."""
+    units, product = sp.units, filled(0.0)
+    for k in range(0, len(units.radius), WIDTH):
+        q, stiffness = k + len(units.radius), load(units.stiffness, k)
+        p_change, q_change = load(sp.change, k), load(sp.change, q)
+        p_origin, q_origin = load(units.origin, k), load(units.origin, q)
+        p_pull = p_origin * stiffness - (load(sp.gradient, k) + step * p_change)
+        q_pull = q_origin * stiffness - (load(sp.gradient, q) + step * q_change)
+        x, y = _in_circle(units, k, p_pull, q_pull)
+        held = (absolute(y) > load(units.slope, k) * absolute(x)) | (load(units.ratio, k) != 0.0)
+        if any_of(held):
+            x, y = _on_edge(units, k, p_pull, q_pull, x, y, held)
+        store(units.output, k, x)
+        store(units.output, q, y)
+        store(sp.move, k, x - p_origin)
+        store(sp.move, q, y - q_origin)
+        product += p_change * (x - p_origin) + q_change * (y - q_origin)
+    return float(total(product))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,9 +42,8 @@ def trace_boundary(case: Case, tolerance: float) -> Outline | None:
     hull = shapely.MultiPoint(np.column_stack([points.real, points.imag])).convex_hull
     distance = max(tolerance * max(hull.area / hull.length, 0.005 * diameter), noise)
     axis = _choose_axis(points)
-    seeds = [(UPPER if (toward / axis).imag > 0.0 else LOWER, v) for v, toward in support.items()]
     tracer = _Tracer(case, axis, distance, noise)
-    tracer.trace(ANYWHERE, known, seeds, _DEEPEST_SPLIT)
+    tracer.trace(ANYWHERE, known, support, _DEEPEST_SPLIT)
     unresolved = tracer.unresolved + _DIRECTIONS - len(support)
     return merge([*tracer.outlines, Outline(shapely.Polygon(), [], distance, unresolved)])
 
@@ -104,7 +103,7 @@ class _Tracer:
         self,
         window: Floats,
         known: Sequence[Vertex],
-        seeds: Sequence[tuple[int, Vertex]],
+        seeds: Mapping[Vertex, complex],
         depth: int,
     ) -> None:
         chains = Chains(self._case, self._axis, window, self._tolerance)
@@ -123,7 +122,7 @@ class _Tracer:
         for bound, value in ((side + 1, cut + overlap), (side, cut - overlap)):
             half = window.copy()
             half[bound] = value
-            self.trace(half, [*known, *ring], (), depth - 1)
+            self.trace(half, [*known, *ring], {}, depth - 1)
 
     def _hole(self, chains: Chains) -> float | None:
         """The h of a point between the chains that cannot be reached, if one is found."""
@@ -142,7 +141,12 @@ class _Tracer:
         depth = shapely.distance(shape.boundary, shapely.points(targets.real, targets.imag))
         rows = np.flatnonzero((depth > 2.0 * self._tolerance) & (shape.area > 0.0))
 
-        for starts in (below + share[:, None] * (above - below), below, above):
+        between = below + share[:, None] * (above - below)
+        if self._case.many_units:  # any dispatch will do, and the cheapest is far from the start
+            found = self._case.nearest(targets[rows], starts=between[rows], warm=True)
+            missed = np.abs(found.states[0].interface - targets[rows])
+            rows = rows[~(found.solved & (missed < self._tolerance))]
+        for starts in (between, below, above):
             rows = rows[~self._case.cheapest(targets[rows], starts=starts[rows]).solved]
         for row in rows[np.argsort(-depth[rows])]:
             verdict = self._case.cheapest(targets[[row]], thorough=True).status[0]
@@ -153,4 +157,7 @@ class _Tracer:
 
 
 def _interpolate(at: Floats, known: Floats, rows: Complexes) -> Complexes:
-    return np.array([np.interp(at, known, c) for c in rows.T], complex).reshape(-1, len(at)).T
+    place = np.interp(at, known, np.arange(len(known)))
+    before = place.astype(np.int64)
+    change = rows[np.minimum(before + 1, len(rows) - 1)] - rows[before]
+    return np.asarray(rows[before] + (place - before)[:, None] * change)

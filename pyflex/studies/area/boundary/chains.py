@@ -7,8 +7,10 @@ least h at each s, so its vertices are ordered by s and it can never cross itsel
 from __future__ import annotations
 
 import bisect
+import cmath
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +26,10 @@ UPPER, LOWER = 1, -1
 _FIRST_SLICES, _CORNERS = 10, 4
 _ROUNDS = 60  # of halving edges, which is far more than any tolerance needs
 _EXPLORED = 1 / 30  # of the length: a shorter edge is explored only where branches compete
+_TRUSTED = 1 / 12  # of the length: with many units, the tangents at a shorter edge can settle it
+# Many units have rival optima only where losses extend the area: where its outward normal has at
+# least this part toward more import of P.
+_BY_LOSSES = 0.95
 
 
 class Edge(NamedTuple):
@@ -48,10 +54,11 @@ class Chains:
     def __init__(self, case: Case, axis: complex, window: Floats, tolerance: float) -> None:
         self.case, self.axis, self.window, self.tolerance = case, axis, window, tolerance
         self.sides: dict[int, list[Vertex]] = {UPPER: [], LOWER: []}
-        self._turn = axis.conjugate()
+        self._turn, self._tracked, self._many = axis.conjugate(), case.tracked, case.many_units
         self.gap: float | None = None
         self.unresolved = 0
         self._settled: set[Edge] = set()
+        self._normals: dict[Vertex, complex] = {}  # outward, where the solver's prices give one
         self._contested: list[tuple[int, float, float]] = []  # sides and stretches of s
         # Two solves of one slice land this far apart along the axis.
         self._same_slice = max(1e-4 * tolerance, 0.2 * case.engine.check(case.net).tolerance_mva)
@@ -63,12 +70,13 @@ class Chains:
     def profile(self, side: int) -> Complexes:
         return points_of(self.sides[side]) * self._turn
 
-    def trace(self, known: Sequence[Vertex], seeds: Sequence[tuple[int, Vertex]] = ()) -> None:
-        """Find both chains, starting from `known` points and from `seeds` that lie on them."""
+    def trace(self, known: Sequence[Vertex], seeds: Mapping[Vertex, complex]) -> None:
+        """Find both chains from `known` points. Each seed is the farthest in its direction."""
         if not self._extend_ends(known):
             return
-        for side, vertex in seeds:
-            self._insert(side, vertex)
+        for vertex, direction in seeds.items():
+            self._normals[vertex] = normal = direction * self._turn
+            self._insert(UPPER if normal.imag > 0.0 else LOWER, vertex)
         first, last = self.sides[UPPER][0], self.sides[UPPER][-1]
         s_first, s_last = self.place(first).real, self.place(last).real
         shares = np.arange(1, _FIRST_SLICES) / _FIRST_SLICES
@@ -107,7 +115,9 @@ class Chains:
             self.unresolved += int((found.status == Status.FAILED).sum())
             gaps = s_min[found.status == Status.INFEASIBLE]
             self.gap = float(gaps[0]) if len(gaps) else self.gap
-        return vertices_of(found)
+        vertices, normals = vertices_of(found), directions + found.prices[:, 0]
+        self._normals.update((v, n) for v, n in zip(vertices, normals.tolist(), strict=True) if v)
+        return vertices
 
     def _insert(self, side: int, vertex: Vertex | None) -> None:
         """Of two vertices at practically the same place, only the outer one is kept."""
@@ -162,26 +172,79 @@ class Chains:
         edges = (
             Edge(side, *ends) for side, c in self.sides.items() for ends in itertools.pairwise(c)
         )
-        return [
-            edge
-            for edge in edges
-            if edge not in self._settled
-            and (self.place(edge.end) - self.place(edge.start)).real > 0.05 * self.tolerance
-        ]
+        unsettled = [edge for edge in edges if edge not in self._settled]
+        self._settled.update(filter(self._needs_no_probe, unsettled))
+        return [edge for edge in unsettled if edge not in self._settled]
+
+    def _share(self, edge: Edge) -> float:
+        """Of the chain's length along the axis."""
+        first, last = self.sides[edge.side][0], self.sides[edge.side][-1]
+        return self._length(edge) / self._length(Edge(edge.side, first, last))
+
+    def _length(self, edge: Edge) -> float:
+        return ((edge.end.point - edge.start.point) * self._turn).real
+
+    def _needs_no_probe(self, edge: Edge) -> bool:
+        if self._length(edge) <= 0.05 * self.tolerance:
+            return True
+        trusted = self._many and self._share(edge) < _TRUSTED and not self._is_explored(edge)
+        return trusted and self._deviation(edge)[0] <= self.tolerance
+
+    def _deviation(self, edge: Edge) -> tuple[float, bool]:
+        """How far the tangents at its ends let the boundary be from it, and if they are convex."""
+        first, last = (self._normals.get(end, complex(math.nan)) for end in edge[1:])
+        normal, length = self._normal(edge), abs(edge.end.point - edge.start.point)
+        before, after = (
+            edge.side * cmath.phase(turn)
+            for turn in (first * normal.conjugate(), normal * last.conjugate())
+        )
+        if before > 0.0 and after > 0.0 and before + after < 0.5 * math.pi:
+            return length * math.sin(before) * math.sin(after) / math.sin(before + after), True
+        return 0.5 * length * (abs(before) + abs(after)), False
+
+    def _is_contested(self, edge: Edge) -> bool:
+        s_min, s_max = self.place(edge.start).real, self.place(edge.end).real
+        return any(own == edge.side and a <= s_max and s_min <= b for own, a, b in self._contested)
+
+    def _is_explored(self, edge: Edge) -> bool:
+        if self._many and (self._normal(edge) * self.axis).real < _BY_LOSSES:
+            return False
+        contested = not self._many and self._is_contested(edge)
+        return self._tracked and (self._share(edge) > _EXPLORED or contested)
+
+    def _is_plain(self, edge: Edge) -> bool:
+        """Whether nothing hints at a dent or a rival branch, so that one probe will do."""
+        doubtful = self._is_contested(edge) or self._is_explored(edge)
+        return self._tracked and not doubtful and self._deviation(edge)[1]
+
+    def _split_at(self, edge: Edge, bulge: Vertex) -> None:
+        beyond = ((self.place(bulge) - self.place(edge.start)) / self._normal(edge)).real
+        if beyond < -0.25 * self.tolerance:  # the mix of its ends led to a worse branch
+            self._contest(edge)
+            return
+        self._settled.add(edge)
+        if beyond > 0.02 * self.tolerance:
+            self._insert(edge.side, bulge)
+            halves = edge._replace(end=bulge), edge._replace(start=bulge)
+            if beyond <= self.tolerance:
+                self._settled.update(half for half in halves if self._deviation(half)[1])
 
     def _refine(self) -> None:
         for _ in range(_ROUNDS):
             edges = self._open_edges()
             if not edges or self.gap is not None:
                 return
-            found = self._solve([p for edge in edges for p in self._probes(edge)], warm=True)
+            probes = [self._probes(edge)[: 1 if self._is_plain(edge) else 3] for edge in edges]
+            found = iter(self._solve([probe for own in probes for probe in own], warm=True))
             stale, lost = [], []
-            for k, edge in enumerate(edges):
-                bulge, *middles = found[3 * k : 3 * k + 3]
+            for edge, own in zip(edges, probes, strict=True):
+                bulge, *middles = itertools.islice(found, len(own))
                 if any(middles):
                     stale += self._split(edge, bulge, middles)
+                elif bulge and not middles:
+                    self._split_at(edge, bulge)
                 else:
-                    lost.append(edge)
+                    lost += [edge] * bool(middles)
                     self._contest(edge)
             self._add_slices(stale, warm=True)
             retried = self._solve([self._probes(edge)[1] for edge in lost[:1]], thorough=True)
@@ -199,14 +262,10 @@ class Chains:
         chain's middle as reached from either end, since they may be on different branches."""
         side, start, end = edge
         s_min, s_max = self.place(start).real, self.place(end).real
-        middle, first, last = (s_min + s_max) / 2.0, self.sides[side][0], self.sides[side][-1]
-        explore = self.case.tracked and (
-            s_max - s_min > _EXPLORED * (self.place(last) - self.place(first)).real
-            or any(own == side and a <= s_max and s_min <= b for own, a, b in self._contested)
-        )
+        middle = (s_min + s_max) / 2.0
         return [
             Probe(self._normal(edge), s_min, s_max, (start.output + end.output) / 2.0),
-            Probe(side * 1j, middle, middle, start.output, explore),
+            Probe(side * 1j, middle, middle, start.output, self._is_explored(edge)),
             Probe(side * 1j, middle, middle, end.output),
         ]
 
