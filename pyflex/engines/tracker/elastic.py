@@ -30,7 +30,7 @@ _CORNERS = 2  # other starts that must also end in a conflict, at a solve apiece
 _FIRM = 1e3  # the weight of a unit's own limits, so that breaking those is never the lesser evil
 # Of the network's limits, tried in turn. A rating far below the flows defeats the tracker's usual
 # tolerances. A lower weight widens them, so that only a larger conflict shows.
-_WEIGHTS = (1.0, 1e-2, 1e-4)
+_WEIGHTS = (1.0, 1e-2, 1e-4, 1e-6)
 
 
 class ElasticModel:
