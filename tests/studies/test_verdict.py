@@ -10,7 +10,9 @@ from pyflex.engines.engine import Engine
 from pyflex.studies.common.cases import Case, convex_cases
 from pyflex.studies.common.diagnosis import limits_conflict
 from tests.cases import study
+from tests.pandapower_cases import converted
 from tests.random_networks import crowded_network, random_network
+from tests.real_grids import grid_of
 
 
 def tightened(net, kind, share):
@@ -64,6 +66,14 @@ def test_ipopt_finds_the_same_edge(make, seed, kind):
     share = edge(net, kind)
     assert share == 1.0 or not ipopt_finds_a_point(tightened(net, kind, share))
     assert ipopt_finds_a_point(tightened(net, kind, share - 1e-3))
+
+
+@pytest.mark.slow
+def test_a_stall_near_tight_ratings_on_a_real_grid_is_no_verdict():
+    net = converted(grid_of("mv"), flexible_generators=True)
+    share = edge(net, "rating")
+    assert share < 0.95
+    assert not ipopt_finds_a_point(tightened(net, "rating", share))
 
 
 def violations(net, **options):

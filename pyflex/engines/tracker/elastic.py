@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import copy
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,10 +28,20 @@ from pyflex.system.interruption import raise_if_stopped
 # the least violation where very many are broken, but a solve grows with the cube of their number.
 _JOINING, _ROUNDS, _ROUNDS_IN_CONFLICT = 4, 24, 4
 _CORNERS = 2  # other starts that must also end in a conflict, at a solve apiece
+# The step for many units can stall a few percent short of tight ratings. So a conflict counts only
+# if all starts end within this ratio of each other, or if a limit is broken by this share. Stricter
+# values leave more cases to a general solver.
+_AGREED, _GROSS = 1.05, 0.1
 _FIRM = 1e3  # the weight of a unit's own limits, so that breaking those is never the lesser evil
 # Of the network's limits, tried in turn. A rating far below the flows defeats the tracker's usual
 # tolerances. A lower weight widens them, so that only a larger conflict shows.
 _WEIGHTS = (1.0, 1e-2, 1e-4, 1e-6)
+
+
+class _End(NamedTuple):
+    status: int
+    merit: float  # infinite after a failure
+    x: Complexes
 
 
 class ElasticModel:
@@ -59,32 +70,30 @@ class ElasticModel:
         # Each with whether its worst limit is outside the conflict, and so might be cured.
         conflicts: list[tuple[bool, float, Complexes]] = []
         for _ in range(_ROUNDS):
-            status, merit, x = self._solve(taken, weights[0], start)
-            first_conflict = status == Status.INFEASIBLE and not conflicts
-            if first_conflict or (status == Status.FAILED and not taken.any()):
-                other = self._solve(taken, weights[0], self._network.corners[:_CORNERS])
-                status, merit, x = min((status, merit, x), other, key=lambda each: each[:2])
+            ends = self._solve(taken, weights[0], start)
+            first_conflict = ends[0].status == Status.INFEASIBLE and not conflicts
+            if first_conflict or (ends[0].status == Status.FAILED and not taken.any()):
+                ends += self._solve(taken, weights[0], self._network.corners[:_CORNERS])
+            status, merit, x = min(ends, key=lambda end: end[:2])
             if status == Status.FAILED:
                 del weights[0]
                 if weights and taken.any():
                     continue
                 break
-            excess = self._excess(x)
-            if status == Status.INFEASIBLE:
+            excess, agreed = self._excess(x), all(end.merit <= _AGREED * merit for end in ends)
+            if status == Status.OPTIMAL:
+                conflicts.clear()
+            elif conflicts or agreed or (excess * taken).max() > _GROSS:
                 conflicts.append((not taken[excess.argmax()], excess.sum(), x))
             if not excess[~taken].any():
-                if status == Status.INFEASIBLE or excess.max() < TOLERANCE:
-                    return x, False
-                break
+                return (x, False) if conflicts or excess.max() < TOLERANCE else None
             if len(conflicts) > _ROUNDS_IN_CONFLICT and not all(each[0] for each in conflicts):
                 break
             taken[_spread(excess * ~taken)], start = True, x[None]
         return (min(conflicts, key=lambda each: each[:2])[2], True) if conflicts else None
 
-    def _solve(
-        self, taken: Bools, weight: float, starts: Complexes
-    ) -> tuple[int, float, Complexes]:
-        """The best status, merit and x from these starts, under the limits that are `taken`."""
+    def _solve(self, taken: Bools, weight: float, starts: Complexes) -> list[_End]:
+        """From each start, under the limits that are `taken`."""
         raise_if_stopped()
         network, count = copy.copy(self._network), len(starts)
         limits, terms = network.grid.limits.copy(), network.grid.terms.copy()
@@ -102,9 +111,7 @@ class ElasticModel:
         run = solve_goals(
             network, Goals(goals, bands, np.ones(count), np.ones(bands.shape)), starts
         )
-        status, merit = run.outcomes["status"], run.outcomes["merit"]
-        best = np.lexsort((merit, status))[0]
-        return int(status[best]), float(merit[best]), run.x[best]
+        return list(map(_End, run.outcomes["status"], run.outcomes["merit"], run.x))
 
     def _excess(self, x: Complexes) -> Floats:
         """How far each of the network's limits is broken, or zero."""
