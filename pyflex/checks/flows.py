@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pyflex._types import Complexes
 from pyflex.network.arrays import Arrays
 from pyflex.network.state import States
@@ -23,15 +25,17 @@ def branch_flows(arrays: Arrays, states: States) -> Flows:
     """Treat each branch as an ideal transformer followed by a pi section."""
     branch, device, closed = arrays.branch, arrays.device, states.closed
     ratio = device.ratio(branch.ratio, states.positions) if len(device.tap_branch) else branch.ratio
-    v_from = states.voltage.take(branch.from_bus, axis=1)
-    v_to = states.voltage.take(branch.to_bus, axis=1)
-    v_inner = v_from * (1.0 / ratio)
-    current = states.current * closed
-    s_from = v_inner * current.conj()
-    s_to = -v_to * current.conj()
+    if (closed == closed[:1]).all():
+        closed = closed[:1]
+    v_from, v_to = states.voltage[:, branch.from_bus], states.voltage[:, branch.to_bus]
+    v_inner = v_from if (ratio == 1.0).all() else v_from * (1.0 / ratio)
+    current = np.multiply(states.current, closed + 0j, order="F")
+    back = current.conj()
+    s_from, s_to = v_inner * back, v_to * -back
     if branch.charging.any():
         half = branch.charging.conj() * closed / 2.0
         s_from += half * (v_inner * v_inner.conj())
         s_to += half * (v_to * v_to.conj())
-    ohm_error = (v_inner - v_to - branch.impedance * current) * closed
+    ohm_error = v_inner - v_to - branch.impedance * current
+    ohm_error *= closed + 0j
     return Flows(v_from, v_to, s_from, s_to, ohm_error)

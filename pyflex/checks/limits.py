@@ -57,8 +57,8 @@ def _branch_limits(arrays: Arrays, states: States, flows: Flows) -> Iterator[Lim
     rated = np.isfinite(branch.i_max[0])
     if rated.any():
         share = np.maximum(
-            np.abs(flows.s_from / flows.v_from) / branch.i_max[0],
-            np.abs(flows.s_to / flows.v_to) / branch.i_max[1],
+            np.abs(flows.s_from) / (np.abs(flows.v_from) * branch.i_max[0]),
+            np.abs(flows.s_to) / (np.abs(flows.v_to) * branch.i_max[1]),
         )
         bound = np.where(rated, 1.0, np.inf)
         yield Limit("branch", "current", "share", share, bound, 1.0, TOLERANCE)

@@ -95,7 +95,7 @@ def _all(holds: Bools) -> Bools:
     return np.ones(len(holds), dtype=bool) if holds.all() else np.asarray(holds.all(axis=1))
 
 
-def _summing(at: Ints, buses: int) -> scipy.sparse.csr_array:
+def _summing(at: Ints, buses: int) -> scipy.sparse.csc_array:
     """The matrix that adds up, for each bus, the elements placed `at` it."""
     ones = np.ones(len(at), dtype=complex)
-    return scipy.sparse.csr_array((ones, (at, np.arange(len(at)))), shape=(buses, len(at)))
+    return scipy.sparse.csc_array((ones, at, np.arange(len(at) + 1)), shape=(buses, len(at)))

@@ -173,7 +173,8 @@ class Circuit:
         """Rows of x, with their unit outputs in MVA, as operating points."""
         bus, branch, _, _ = self.arrays
         interface = self.imported(x, unit_power, np.flatnonzero(bus.interface))
-        current = np.ascontiguousarray((self.series @ x.T).T) * self.scale
+        current = (self.series @ x.T).T
+        current *= self.scale
         positions = np.repeat(self.positions[None], len(x), axis=0)
         closed = np.repeat(branch.closed[None], len(x), axis=0)
         return States(interface, unit_power, x[:, : self.buses], current, positions, closed)

@@ -13,6 +13,10 @@ from pyflex.engines.tracker.kernels.jit import Records, compilation_notice
 from pyflex.engines.tracker.kernels.layout import Operations, Run
 from pyflex.engines.tracker.kernels.run import track
 from pyflex.engines.tracker.network import TrackedNetwork
+from pyflex.system.interruption import raise_if_stopped
+
+_WORK_AT_ONCE = 500_000  # iterations times unknowns: under a second, since Ctrl-C has to wait
+_PATIENCE = 5  # more saves time where there are no rival optima, and finds small ones later
 
 
 def solve_goals(
@@ -55,9 +59,16 @@ def solve_goals(
         monitored=monitored,
         slopes=np.zeros((count, len(network.grid.controls))),
         queue=np.empty(count, dtype=np.int64),
+        progress=np.zeros(1, dtype=layout.PROGRESS),
     )
+    # Goals that all explore are too far apart for one to speak for the next.
+    run.progress["patience"] = _PATIENCE * (2 * goals.goals["explore"].sum() < count)
     with compilation_notice():
-        track(work, run)
+        while True:
+            run.progress["allowance"] = _WORK_AT_ONCE // len(network.cold) + 1
+            if track(work, run):
+                break
+            raise_if_stopped()
     return run
 
 

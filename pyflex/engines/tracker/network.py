@@ -106,9 +106,9 @@ class TrackedNetwork:
     def states(self, x: Complexes) -> tuple[States, ...]:
         first = self.circuit.size
         unit_power = x[:, first : first + self.units] * self.circuit.scale
-        return self.stack.states(
-            x.take(self.ordering.column, axis=1), unit_power, self.positions(x)
-        )
+        # With each unknown's values side by side, which suits sparse products and the check.
+        unknowns = x.T[self.ordering.column].T
+        return self.stack.states(unknowns, unit_power, self.positions(x))
 
     @property
     def rows(self) -> int:

@@ -75,8 +75,9 @@ class ChunkSolver:
                 rows, best_of(self._cases, lambda c: c.cheapest(points[rows], starts=starts))
             )
         # Well inside the area, "infeasible" is a surprise that a general solver must confirm.
-        rows = np.flatnonzero(requests.deep & (found.status == Status.INFEASIBLE))
-        found.put(rows, best_of(self._cases, lambda c: c.cheapest(points[rows], thorough=True)))
+        if len(rows := np.flatnonzero(requests.deep & (found.status == Status.INFEASIBLE))):
+            how = {"explore": self._cases[0].tracked, "thorough": True}
+            found.put(rows, best_of(self._cases, lambda c: c.cheapest(points[rows], **how)))
         return found
 
     def _probes(self, requests: Requests) -> Bools:

@@ -52,6 +52,8 @@ class _Routine(_Part):
 class _Whole(JITCodeLibrary):  # type: ignore[misc]
     """An entry point with all of its parts, which are private, so that LLVM may reshape them."""
 
+    _linking_libraries: list[Any]
+
     def finalize(self) -> None:
         module, libraries = self._final_module, list(dict.fromkeys(self._linking_libraries))
         own = {function.name for function in module.functions if not function.is_declaration}
@@ -70,6 +72,7 @@ class _Whole(JITCodeLibrary):  # type: ignore[misc]
         """Once, where Numba does it twice. The loops are too short to gain from unrolling."""
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_unrolling = tuning.loop_interleaving = False
+        tuning.slp_vectorization = True
         passes = llvm.create_pass_builder(self._codegen._tm, tuning)
         passes.getModulePassManager().run(self._final_module, passes)
 
@@ -82,8 +85,14 @@ def _options(library: type, **more: bool) -> dict[str, Any]:
             return super().compile_extra(function)
 
     # Kernels allocate nothing, so Numba's runtime is switched off. Its reference counting would
-    # otherwise cost more than the arithmetic. No fastmath: results would vary with the processor.
-    usual = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    # otherwise cost more than the arithmetic. Of fastmath, only fused products are safe.
+    usual: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "_nrt": False,
+        "no_cfunc_wrapper": True,
+    }
+    usual["fastmath"] = {"contract"}
     return usual | {"pipeline_class": Pipeline} | more
 
 

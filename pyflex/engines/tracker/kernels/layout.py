@@ -69,6 +69,11 @@ MOVE = _record(gain="f8", control="i8", target="f8", partner="i8", partner_targe
 OUTCOME = _record(
     status="i8", iterations="i8", rows="i8", active_set="i8", merit="f8", noise="f8", queued="?"
 )
+# How far a run has come. A call returns once it has used up its `allowance` of iterations. Goals that
+# may explore do not for `idle` turns, which grow to `patience` while exploring finds nothing.
+PROGRESS = _record(
+    **dict.fromkeys(("goal", "waiting", "corner", "allowance", "idle", "in_vain", "patience"), "i8")
+)
 
 # A row of a separable program is like an item. A price moves its bound by `softness` times as much.
 PRICED = _record(
@@ -245,3 +250,4 @@ class Run(NamedTuple):
     monitored: Records  # (goals, rows)
     slopes: Floats  # (goals, controls): the multiplier of each that is held
     queue: Ints
+    progress: Records  # of length one

@@ -62,6 +62,7 @@ def _begin(work: Work, run: Run, i: int) -> None:
 def _keep_best(work: Work, run: Run, i: int) -> bool:
     point, trial, best = work.point, work.trial[0], run.outcomes[i]
     best.iterations += trial.iterations
+    run.progress[0].allowance -= trial.iterations
     if trial.status == OPTIMAL:
         _remember(point, trial.active_set)
     margin = max(_BETTER * max(1.0, abs(trial.merit)), trial.noise)
@@ -123,7 +124,7 @@ def _restart(point: Point, counts: Records, cold: Complexes, starts: Complexes, 
 
 
 @kernel
-def _corners_to_try(grid: Grid, run: Run, i: int) -> int:
+def _corners_to_try(grid: Grid, run: Run, i: int, explore: bool) -> int:
     """Perturbation trusts a quadratic model, which fails where the request is bought with losses.
 
     That shows in a price of P or Q well above what any unit asks for it.
@@ -137,13 +138,13 @@ def _corners_to_try(grid: Grid, run: Run, i: int) -> int:
         markup = max(markup, abs(run.monitored[i, axis].price) / asked)
     if len(grid.controls) // 2 > MANY_UNITS:
         if goal.cost > 0.0:
-            return (6 if goal.explore else 1) if markup > 2.0 else int(goal.explore)
+            return (6 if explore else 1) if markup > 2.0 else int(explore)
         # On a boundary, it shows in an outward normal that points toward more import of P.
         inward = goal.weight
         for r in range(BANDS):
             inward += run.monitored[i, r].price * run.bands[i, r].direction
-        return 2 * (goal.explore and not goal.square and inward.real < -0.95 * abs(inward))
-    if goal.explore:
+        return 2 * (explore and not goal.square and inward.real < -0.95 * abs(inward))
+    if explore:
         return 12 if markup > 2.0 else 2
     return 1 if markup > 5.0 else 0
 
@@ -259,42 +260,53 @@ def _is_separable(work: Work) -> bool:
 
 
 @kernel
-def _follow(work: Work, run: Run) -> None:
-    point, counts, corner = work.point, work.qp.counts, 0
-    separable = _is_separable(work)
-    for i in range(len(run.goals)):
-        _operate(work.matrix.entries, work.grid, run.operations, i, False)
-        _forget(point)
-        continued = i > 0 and len(run.starts) == 0 and run.outcomes[i - 1].status != FAILED
-        if continued:
-            _recall(point, counts, run, i - 1)
-            if i > 1:
-                _extrapolate(point, run, i)
-            _attempt(work.qp, work, run, i)
-        # With many units, a random corner finds better optima than the set points do.
-        again = run.goals[i].explore and not (separable and run.goals[i].cost > 0.0)
-        if not continued or again or run.outcomes[i].status == FAILED:
-            # Warm goals come in order along a boundary, so the last voltages are near.
-            near = run.goals[i].warm and i > 0 and run.outcomes[i - 1].status == OPTIMAL
-            _restart(point, counts, run.x[i - 1] if near else run.cold, run.starts, i)
-            if not continued and run.outcomes[i].rows:
-                _recall_rows(point, counts, run, i)
-            elif near and separable:  # its prices are slow to find from nothing
-                _recall_rows(point, counts, run, i - 1)
-            _attempt(work.qp, work, run, i)
-        # Perturb, then try corners unless the problem is convex, then perturb what they found.
-        tries = _corners_to_try(work.grid, run, i)
-        perturb = run.goals[i].explore and not separable
-        for _ in range(2):
-            if perturb and run.outcomes[i].status != FAILED and not _explore(work, run, i):
-                break
-            improved = False
-            for _ in range(tries):
-                corner = (corner + 1) % len(run.corners)
-                _restart(point, counts, run.cold, run.corners, corner)
-                improved |= _attempt(work.qp, work, run, i)
-            tries, perturb = 0, perturb and improved
-        _operate(work.matrix.entries, work.grid, run.operations, i, True)
+def _follow(work: Work, run: Run, i: int) -> None:
+    point, counts, progress = work.point, work.qp.counts, run.progress[0]
+    explore, separable = run.goals[i].explore, _is_separable(work)
+    _operate(work.matrix.entries, work.grid, run.operations, i, False)
+    _forget(point)
+    continued = i > 0 and len(run.starts) == 0 and run.outcomes[i - 1].status != FAILED
+    if continued:
+        _recall(point, counts, run, i - 1)
+        if i > 1:
+            _extrapolate(point, run, i)
+        _attempt(work.qp, work, run, i)
+        if explore and progress.idle:
+            explore, progress.idle = False, progress.idle - 1
+    followed = run.outcomes[i].merit
+    # With many units, a random corner finds better optima than the set points do.
+    again = explore and not (separable and run.goals[i].cost > 0.0)
+    if not continued or again or run.outcomes[i].status == FAILED:
+        # Warm goals come in order along a boundary, so the last voltages are near.
+        near = run.goals[i].warm and i > 0 and run.outcomes[i - 1].status == OPTIMAL
+        _restart(point, counts, run.x[i - 1] if near else run.cold, run.starts, i)
+        if not continued and run.outcomes[i].rows:
+            _recall_rows(point, counts, run, i)
+        elif near and separable:  # its prices are slow to find from nothing
+            _recall_rows(point, counts, run, i - 1)
+        _attempt(work.qp, work, run, i)
+    _search(work, run, i, explore)
+    if run.outcomes[i].merit < followed:
+        progress.idle = progress.in_vain = 0
+    elif explore:
+        progress.idle = progress.in_vain = min(progress.in_vain + 1, progress.patience)
+    _operate(work.matrix.entries, work.grid, run.operations, i, True)
+
+
+@kernel
+def _search(work: Work, run: Run, i: int, explore: bool) -> None:
+    """Perturb, then try corners unless the problem is convex, then perturb what they found."""
+    tries, progress = _corners_to_try(work.grid, run, i, explore), run.progress[0]
+    perturb = explore and not _is_separable(work)
+    for _ in range(2):
+        if perturb and run.outcomes[i].status != FAILED and not _explore(work, run, i):
+            break
+        improved = False
+        for _ in range(tries):
+            progress.corner = (progress.corner + 1) % len(run.corners)
+            _restart(work.point, work.qp.counts, run.cold, run.corners, progress.corner)
+            improved |= _attempt(work.qp, work, run, i)
+        tries, perturb = 0, perturb and improved
 
 
 @kernel
@@ -316,30 +328,41 @@ def _may_improve(run: Run, source: int, target: int) -> bool:
 
 
 @kernel
-def _repair(work: Work, run: Run) -> None:
-    """Spread better answers to their neighbours, because continuation can outstay a branch."""
-    waiting = len(run.goals)
-    for i in range(waiting):
-        run.queue[i], run.outcomes[i].queued = i, True
-    while waiting:
-        waiting -= 1
-        source = run.queue[waiting]
-        run.outcomes[source].queued = False
-        for target in run.neighbours[source]:
-            if _may_improve(run, source, target):
-                _recall(work.point, work.qp.counts, run, source)
-                _forget(work.point)
-                if _attempt(work.qp, work, run, target) and not run.outcomes[target].queued:
-                    run.queue[waiting], run.outcomes[target].queued = target, True
-                    waiting += 1
+def _enqueue(run: Run, i: int) -> None:
+    if not run.outcomes[i].queued:
+        run.queue[run.progress[0].waiting], run.outcomes[i].queued = i, True
+        run.progress[0].waiting += 1
+
+
+@kernel
+def _repair(work: Work, run: Run, source: int) -> None:
+    """Spread a better answer to its neighbours, because continuation can outstay a branch."""
+    run.outcomes[source].queued = False
+    for target in run.neighbours[source]:
+        if _may_improve(run, source, target):
+            _recall(work.point, work.qp.counts, run, source)
+            _forget(work.point)
+            if _attempt(work.qp, work, run, target):
+                _enqueue(run, target)
 
 
 @routine
-def _track(work: Work, run: Run) -> None:
-    _follow(work, run)
-    _repair(work, run)
+def _track(work: Work, run: Run) -> bool:
+    progress = run.progress[0]
+    while progress.allowance > 0:
+        if progress.goal < len(run.goals):
+            _follow(work, run, progress.goal)
+            _enqueue(run, progress.goal)
+            progress.goal += 1
+        elif progress.waiting:
+            progress.waiting -= 1
+            _repair(work, run, run.queue[progress.waiting])
+        else:
+            return True
+    return False
 
 
 @entry_point
-def track(work: Work, run: Run) -> None:
-    _track(address_of(work), address_of(run))
+def track(work: Work, run: Run) -> bool:
+    """Returns whether the run has ended. Otherwise call it again, with a new allowance."""
+    return _track(address_of(work), address_of(run))
