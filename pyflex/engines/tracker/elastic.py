@@ -22,6 +22,7 @@ from pyflex.engines.tracker.kernels import layout
 from pyflex.engines.tracker.kernels.monitor import FEASIBLE
 from pyflex.engines.tracker.model import solve_goals
 from pyflex.engines.tracker.network import TrackedNetwork
+from pyflex.network.values import Pair
 from pyflex.system.interruption import raise_if_stopped
 
 # Limits that join in a round, and rounds in all and after a conflict has shown. More come closer to
@@ -33,9 +34,10 @@ _CORNERS = 2  # other starts that must also end in a conflict, at a solve apiece
 # values leave more cases to a general solver.
 _AGREED, _GROSS = 1.05, 0.1
 _FIRM = 1e3  # the weight of a unit's own limits, so that breaking those is never the lesser evil
-# Of the network's limits, tried in turn. A rating far below the flows defeats the tracker's usual
-# tolerances. A lower weight widens them, so that only a larger conflict shows.
-_WEIGHTS = (1.0, 1e-2, 1e-4, 1e-6)
+# Of the network's limits and of the units' costs, tried in turn. A rating far below the flows
+# defeats the tracker's tolerances. A lower weight widens them, so only a larger conflict shows.
+# Costs usually slow the solve, but can end its swings by holding units at their set points.
+_WEIGHTS = ((1.0, 0.0), (1e-2, 0.0), (1e-4, 0.0), (1e-6, 0.0), (1.0, 1.0))
 
 
 class _End(NamedTuple):
@@ -92,7 +94,7 @@ class ElasticModel:
             taken[_spread(excess * ~taken)], start = True, x[None]
         return (min(conflicts, key=lambda each: each[:2])[2], True) if conflicts else None
 
-    def _solve(self, taken: Bools, weight: float, starts: Complexes) -> list[_End]:
+    def _solve(self, taken: Bools, weights: Pair, starts: Complexes) -> list[_End]:
         """From each start, under the limits that are `taken`."""
         raise_if_stopped()
         network, count = copy.copy(self._network), len(starts)
@@ -101,13 +103,12 @@ class ElasticModel:
         limits["upper"][self._soft & ~taken] = math.inf
         own = limits["local"] & ~self._soft & np.isfinite(limits["upper"])
         for k in np.flatnonzero((taken | own) & (limits["kind"] != layout.ANGLE)):
-            limit, factor = limits[k], _FIRM if own[k] else weight
+            limit, factor = limits[k], _FIRM if own[k] else weights[0]
             terms["factor"][limit["first"] : limit["last"]] *= factor
             limit["lower"], limit["upper"] = factor * limit["lower"], factor * limit["upper"]
         network.grid = network.grid._replace(limits=limits, terms=terms)
-        # Without an objective: beside the penalties it would only slow the solve.
         goals, bands = np.zeros(count, layout.GOAL), np.zeros((count, layout.BANDS), layout.BAND)
-        bands["lower"], bands["upper"] = -math.inf, math.inf
+        goals["cost"], bands["lower"], bands["upper"] = weights[1], -math.inf, math.inf
         run = solve_goals(
             network, Goals(goals, bands, np.ones(count), np.ones(bands.shape)), starts
         )
