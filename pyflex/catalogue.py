@@ -6,8 +6,12 @@ none by name.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from contextlib import nullcontext
+from typing import Any, NamedTuple, TypeVar, cast
+
+from pyflex.system.elapsed import elapsed_time
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,7 +35,7 @@ def study(
     forwards: tuple[Callable[..., Any], str] | None = None,
     points_key: str = "",
 ) -> Callable[[Function], Function]:
-    """Lists a function of a network that returns a `Result`.
+    """Lists a function of a network that returns a `Result`. A terminal shows how long it runs.
 
     Parameters
     ----------
@@ -44,7 +48,13 @@ def study(
     """
 
     def enter(function: Function) -> Function:
-        STUDIES[function.__name__] = Entry(function, job, forwards, points_key)
-        return function
+        @functools.wraps(function)
+        def timed(*arguments: Any, **options: Any) -> Any:
+            silent = options.get("progress") is False or options.get("verbose") is True
+            with nullcontext() if silent else elapsed_time(function.__name__):
+                return function(*arguments, **options)
+
+        STUDIES[function.__name__] = Entry(timed, job, forwards, points_key)
+        return cast(Function, timed)
 
     return enter

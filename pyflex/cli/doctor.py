@@ -27,7 +27,7 @@ def warm(
     """Compile everything now, so that the jobs that follow need not."""
     from pyflex.engines.warming import compile_all
 
-    print("Compiling. With an empty cache, this takes about a minute.", flush=True)
+    print("Compiling. With an empty cache, this takes under a minute.", flush=True)
     if (folder := compile_all()) is None:
         raise pyflex.EngineError("No cache folder can be written. Name one in NUMBA_CACHE_DIR.")
     print(f"The compiled code is in {folder}", flush=True)

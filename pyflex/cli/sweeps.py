@@ -24,7 +24,7 @@ def demo(
     overwrite: Overwrite = False,
 ) -> None:
     """Map 25,000 operating points of a built-in 33-bus feeder with four units."""
-    print("The first run after an install also compiles, for about half a minute.", flush=True)
+    print("The first run after an install also compiles, for about 20 seconds.", flush=True)
     run_sweep(
         demo_network(), output / "feeder33.h5", plots=True, step_mva=0.025, overwrite=overwrite
     )

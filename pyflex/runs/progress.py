@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from pyflex.system.elapsed import on_terminal, own_progress
+
 _QUIET_S = 10.0  # between two lines
 
 
@@ -15,7 +17,7 @@ def progress_bar(
     label: str, total: int | None, show: bool | None, done: int = 0
 ) -> Iterator[Callable[[int], None]]:
     """Gives a function that reports more work done. By default only a terminal sees anything."""
-    terminal = sys.stderr is not None and sys.stderr.isatty()
+    terminal = on_terminal()
     if not (terminal if show is None else show):
         yield lambda more: None
         return
@@ -27,7 +29,8 @@ def progress_bar(
         yield _Lines(label, total, done)
         return
     count = TimeElapsedColumn() if total is None else MofNCompleteColumn()
-    with Progress(*Progress.get_default_columns(), count, console=console, transient=True) as bar:
+    bar = Progress(*Progress.get_default_columns(), count, console=console, transient=True)
+    with own_progress(), bar:
         task = bar.add_task(label, total=total, completed=done)
         yield lambda more: bar.advance(task, more)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Mapping
 from numbers import Integral, Real
@@ -72,7 +73,7 @@ def require_keywords(name: str, options: Mapping[str, Any]) -> None:
     """For a study that `forwards` its keywords to another."""
     forwards = STUDIES[name].forwards
     assert forwards is not None
-    for key in options.keys() - (known := forwards[0].__kwdefaults__ or {}):
+    for key in options.keys() - (known := inspect.unwrap(forwards[0]).__kwdefaults__ or {}):
         raise ArgumentError(f"{name} takes no {key}.{suggestion(key, known)}")
 
 

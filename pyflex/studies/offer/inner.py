@@ -7,6 +7,7 @@ round, as in Deits and Tedrake's IRIS.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,17 +16,13 @@ import shapely
 from pyflex._types import Complexes, Floats
 
 _ROUNDS, _CENTRES = 6, 4  # the second along each axis
+_SAME_CENTRE = 0.02  # of the ellipse: a round that starts so near an earlier one would repeat it
 
 
 def inner_polygon(shape: Any, vertices: int) -> Complexes:
     """Its corners, anticlockwise."""
-    found = [
-        _fewer_corners(corners, vertices)
-        for part in shapely.get_parts(shape)
-        for centre in _centres(part)
-        for corners in _grown(part, centre)
-    ]
-    return max(found, key=_size)
+    found = (corners for part in shapely.get_parts(shape) for corners in _grown(part))
+    return max((_fewer_corners(corners, vertices) for corners in found), key=_size)
 
 
 def _centres(part: Any) -> list[complex]:
@@ -43,30 +40,28 @@ def _corners(polygon: Any) -> Complexes:
     return np.asarray(p + 1j * q)
 
 
-def _grown(part: Any, centre: complex) -> list[Complexes]:
+def _grown(part: Any) -> Iterator[Complexes]:
     rings = [
         np.ascontiguousarray(shapely.get_coordinates(ring)).view(complex).ravel()
         for ring in shapely.get_rings(part)
     ]
     edges = np.concatenate([np.column_stack([ring[:-1], ring[1:]]) for ring in rings])
     hull = _corners(part.convex_hull)
-    found, (_, stretch) = [], _ellipse(hull)
-    for _ in range(_ROUNDS):
-        corners = (
-            _mapped(
-                _cut(
-                    _mapped(hull - centre, np.linalg.inv(stretch)),
-                    _mapped(edges - centre, np.linalg.inv(stretch)),
-                ),
-                stretch,
-            )
-            + centre
-        )
-        found.append(corners)
-        if len(corners) < 3 or _size(corners) < 1e-6 * part.area:
-            break
-        centre, stretch = _ellipse(corners)
-    return found
+    on_hull = set(zip(hull.tolist(), np.roll(hull, -1).tolist(), strict=True))
+    edges = edges[[on_hull.isdisjoint([(a, b), (b, a)]) for a, b in edges.tolist()]]
+    tried: list[complex] = []
+    for centre in _centres(part):
+        stretch = _ellipse(hull)[1]
+        for number in range(_ROUNDS):
+            inverse = np.linalg.inv(stretch)
+            if number and (abs(_mapped(np.array(tried) - centre, inverse)) < _SAME_CENTRE).any():
+                break
+            tried += [centre] * (number > 0)
+            cut = _cut(_mapped(hull - centre, inverse), _mapped(edges - centre, inverse))
+            yield (corners := _mapped(cut, stretch) + centre)
+            if len(corners) < 3 or _size(corners) < 1e-6 * part.area:
+                break
+            centre, stretch = _ellipse(corners)
 
 
 def _mapped(points: Complexes, matrix: Any) -> Complexes:
@@ -121,9 +116,15 @@ def _clipped(corners: Complexes, excess: Floats) -> Complexes:
 
 def _fewer_corners(corners: Complexes, vertices: int) -> Complexes:
     """Leaving out a corner of a convex polygon keeps it inside. The least loss goes first."""
-    while len(corners) > 3:
-        loss = ((corners - np.roll(corners, 1)).conj() * (np.roll(corners, -1) - corners)).imag
-        if len(corners) <= vertices and loss.min() > 1e-7 * _size(corners):
-            break
-        corners = np.delete(corners, loss.argmin())
-    return corners
+    kept, least = corners.tolist(), 1e-7 * _size(corners)
+
+    def loss(k: int) -> float:
+        before, own, after = kept[k - 1], kept[k], kept[(k + 1) % len(kept)]
+        return float(((own - before).conjugate() * (after - own)).imag)
+
+    losses = list(map(loss, range(len(kept))))
+    while len(kept) > 3 and (len(kept) > vertices or min(losses) <= least):
+        k = losses.index(min(losses))
+        del kept[k], losses[k]
+        losses[k - 1], losses[k % len(kept)] = loss((k - 1) % len(kept)), loss(k % len(kept))
+    return np.array(kept, dtype=complex)

@@ -43,8 +43,15 @@ def fit_planes(points: Complexes, costs: Floats, most: int) -> Floats:
 
 def _settled(rows: Floats, costs: Floats, planes: Floats) -> Floats:
     """Fit each plane again to the points where it is the largest."""
+    # What each point adds to its plane's normal equations.
+    products = (rows[:, :, None] * np.column_stack([rows, costs])[:, None]).reshape(len(rows), -1)
+    before = np.zeros(0, dtype=np.int64)
     for _ in range(_ROUNDS):
         owner = (rows @ planes.T).argmax(axis=1)
-        groups = [own for k in range(len(planes)) if (own := owner == k).sum() >= _FEWEST]
-        planes = np.array([np.linalg.lstsq(rows[own], costs[own])[0] for own in groups] or planes)
+        sums = ((owner == np.arange(len(planes))[:, None]) @ products).reshape(-1, 3, 4)
+        sums = sums[sums[:, 2, 2] >= _FEWEST]
+        if not len(sums) or np.array_equal(owner, before):
+            break
+        inverses = np.linalg.pinv(sums[:, :, :3], 1e-13, hermitian=True)  # points may lie in a line
+        planes, before = (inverses @ sums[:, :, 3:])[:, :, 0], owner
     return planes

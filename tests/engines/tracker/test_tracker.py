@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import pyflex
+from pyflex.checks import Check
 from pyflex.engines.contract import Settings
 from pyflex.engines.engine import Engine
-from pyflex.engines.native.ipopt import IpoptModel
 from pyflex.engines.tracker.model import TrackerModel
 from pyflex.engines.tracker.network import TrackedNetwork
 from pyflex.studies.common.cases import Case, target_batch
 from tests.cases import box_units, quick_and_slow, random_points, shared_file, study, two_buses
-from tests.oracles import Pandapower
+from tests.oracles import Pandapower, ipopt_solutions
 from tests.random_networks import crowded_network, random_network, strained_network
 
 
@@ -22,12 +22,10 @@ def compare_with_ipopt(net, count):
     else:
         points = random_points(area, count)
     swept = pyflex.sweep(net, points=points)
-    engine = Engine(Settings())
-    ipopt = IpoptModel(Case(net, engine).cost_problem, Settings(), warm=False)
-    found = ipopt.solve(target_batch(points[:, 0] + 1j * points[:, 1]))
+    found = ipopt_solutions(net, points[:, 0] + 1j * points[:, 1])
     feasible, cost = swept.points["feasible"].to_numpy(), swept.points["cost"].to_numpy()
     assert feasible[found.solved].all()
-    noise = 100 * engine.check(net).tolerance_mva  # at the prices of these networks
+    noise = 100 * Check(net).tolerance_mva  # at the prices of these networks
     assert (cost <= found.objective * 1.0005 + noise)[found.solved].all()
     return swept, found
 

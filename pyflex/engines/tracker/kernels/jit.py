@@ -143,7 +143,7 @@ class _Compiling(event.Listener):  # type: ignore[misc]
             return
         self._began = True
         if sys.stderr is not None and sys.stderr.isatty():
-            print("pyflex: compiling once, which takes some seconds...", file=sys.stderr)
+            print("pyflex: compiling once, which takes about 20 seconds...", file=sys.stderr)
         if gc.isenabled():  # it would search the compiler's millions of objects again and again
             gc.disable()
             self._undo.callback(gc.enable)

@@ -69,8 +69,8 @@ MOVE = _record(gain="f8", control="i8", target="f8", partner="i8", partner_targe
 OUTCOME = _record(
     status="i8", iterations="i8", rows="i8", active_set="i8", merit="f8", noise="f8", queued="?"
 )
-# How far a run has come. A call returns once it has used up its `allowance` of iterations. Goals that
-# may explore do not for `idle` turns, which grow to `patience` while exploring finds nothing.
+# How far a run has come. A call returns once it has used up its `allowance` of iterations. Goals
+# that may explore do not for `idle` turns, which grow to `patience` while exploring finds nothing.
 PROGRESS = _record(
     **dict.fromkeys(("goal", "waiting", "corner", "allowance", "idle", "in_vain", "patience"), "i8")
 )
