@@ -6,7 +6,7 @@ SLOW ?= slow
 BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
-.PHONY: demo warm test test-slow test-julia test-wheel lint bench clean
+.PHONY: demo warm test test-slow test-julia test-wheel lint bench bench-quick clean
 
 demo: $(VENV)/.runtime
 	$(BIN)/pyflex demo --overwrite
@@ -42,6 +42,9 @@ lint: $(VENV)/.dev
 
 bench: $(VENV)/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest bench --benchmark-columns=min,median,rounds $(ARGS)
+
+bench-quick:
+	$(MAKE) bench ARGS="-m quick $(ARGS)"
 
 clean:
 	rm -rf $(VENV) pyflex-demo build dist .benchmarks .hypothesis .*_cache

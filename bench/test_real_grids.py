@@ -1,5 +1,6 @@
 """Areas, sweeps and offers of real grids with all generators flexible, in power flows."""
 
+import itertools
 import math
 import pickle
 import time
@@ -91,6 +92,24 @@ def test_two_workers_on_the_district(benchmark, report):
     one, two = seconds(1), benchmark.pedantic(seconds, (2,))
     detail = f"{one:.0f} s over {two:.0f} s"
     report("district: sweep, two workers, times faster", one / two, ">= 1.7", detail)
+
+
+def finer(net, parts):
+    """Each line in `parts` pieces, along which its far bus's load is spread."""
+    buses, branches = net.buses.reset_index().to_dict("records"), []
+    by_name = {bus["bus"]: bus for bus in buses}
+    for line in net.branches.to_dict("records"):
+        if not line["closed"] or line["shift_deg"] or not line["r_pu"]:
+            branches.append(line)
+            continue
+        far = by_name[line["to_bus"]]
+        far |= {key: far[key] / parts for key in ("p_load_mw", "q_load_mvar")}
+        added = [far | {"bus": f"{len(branches)}.{k}", "name": ""} for k in range(1, parts)]
+        buses += added
+        path = [line["from_bus"], *(bus["bus"] for bus in added), line["to_bus"]]
+        piece = line | {key: line[key] / parts for key in ("r_pu", "x_pu", "b_pu")}
+        branches += [piece | {"from_bus": a, "to_bus": b} for a, b in itertools.pairwise(path)]
+    return pyflex.Network(buses, branches, net.generators, units=net.units)
 
 
 def split_units(net, parts):

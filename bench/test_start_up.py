@@ -34,6 +34,6 @@ def test_first_and_later_runs(benchmark, report, tmp_path):
     report(
         "first run / later run", first / later, "", f"{first:.1f} s / {later:.1f} s, with start-up"
     )
-    report("compilation, in Ipopt solves of feeder33", (first - later) / solve, "<= 7000")
+    report("compilation, in Ipopt solves of feeder33", (first - later) / solve, "<= 3400")
     report("peak MB of a sweep", int(peak) / 1000, "< 600")
     report("peak MB of a sweep that also compiles", int(first_peak) / 1000, "< 600")

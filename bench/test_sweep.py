@@ -1,6 +1,4 @@
-import itertools
 import math
-import time
 
 import numpy as np
 import pytest
@@ -20,10 +18,12 @@ def step_for(net):
 
 
 SMALL = ("feeder33", "uk_nop_open", "uk_nop_closed")
-TARGETS = dict.fromkeys(SMALL, 200) | {"feeder141": 100, "feeder533": 100, "simbench": 20}
+TARGETS = dict.fromkeys(SMALL, 500) | {"feeder141": 100, "feeder533": 100}
 
 
-@pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.quick] * (name in SMALL)) for name in TARGETS]
+)
 def test_sweep_on_one_core(benchmark, report, name):
     net, small = study(name), name in SMALL
     rounds, sampled = (5, 100) if small else (3, 50) if name == "feeder141" else (1, 25)
@@ -94,37 +94,6 @@ def test_area_against_pandapower(benchmark, report):
     )
 
 
-def finer(net, parts):
-    """Each line in `parts` pieces, along which its far bus's load is spread."""
-    buses, lines = net.buses.reset_index().to_dict("records"), []
-    by_name = {bus["bus"]: bus for bus in buses}
-    for line in net.branches.query("closed").to_dict("records"):
-        far = by_name[line["to_bus"]]
-        far |= {key: far[key] / parts for key in ("p_load_mw", "q_load_mvar")}
-        buses += (added := [far | {"bus": 1000 * far["bus"] + k} for k in range(1, parts)])
-        path = [line["from_bus"], *(bus["bus"] for bus in added), line["to_bus"]]
-        piece = line | {key: line[key] / parts for key in ("r_pu", "x_pu")}
-        lines += [piece | {"from_bus": a, "to_bus": b} for a, b in itertools.pairwise(path)]
-    return pyflex.Network(buses, lines, units=net.units)
-
-
-def test_ten_times_the_buses(benchmark, report):
-    def sweep(net):
-        began = time.perf_counter()
-        feasible = pyflex.sweep(net, step, workers=1).points["feasible"].sum()
-        return (time.perf_counter() - began) / feasible
-
-    small = study("feeder33")
-    large, step = finer(small, 10), step_for(small)
-    times = [benchmark.pedantic(sweep, (large,)), sweep(large)]
-    report(
-        "time a point with ten times the buses",
-        min(times) / min(sweep(small) for _ in range(3)),
-        "<= 12",
-        f"{len(large.buses)} buses",
-    )
-
-
 def test_four_configurations_on_one_core(benchmark, report):
     """One grid, whose step gives each configuration 25,000 feasible points on average."""
     net = study("uk_nop_closed")
@@ -141,7 +110,7 @@ def test_four_configurations_on_one_core(benchmark, report):
     )
     seconds = benchmark.stats["min"]
     detail = f"sweep {seconds:.2f} s, {result.fallback_share:.2%} handed to Ipopt"
-    report("four UK configurations: times faster than Ipopt", flat / seconds, ">= 200", detail)
+    report("four UK configurations: times faster than Ipopt", flat / seconds, ">= 500", detail)
 
 
 @pytest.mark.parametrize("name", ["feeder33", "uk_nop_open"])

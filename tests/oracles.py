@@ -3,6 +3,11 @@
 import numpy as np
 from scipy.optimize import root
 
+from pyflex.engines.contract import Settings
+from pyflex.engines.engine import Engine
+from pyflex.engines.native.ipopt import IpoptModel
+from pyflex.studies.common.cases import Case, target_batch
+
 
 class Pandapower:
     """pandapower's view of a network of lines, transformers, banks and exponential loads."""
@@ -150,3 +155,15 @@ class DenseFlows:
         rating = self._lines["rating_mva"].replace(0.0, np.inf).to_numpy()
         assert all((current * abs(voltage[:, end]) <= rating + 1e-5).all() for end in self._ends)
         return (voltage * (voltage @ y).conj() - power)[:, fed].sum(axis=1)
+
+
+def ipopt_solutions(net, targets):
+    """The cheapest dispatch for each P + jQ, from a flat start."""
+    model = IpoptModel(Case(net, Engine(Settings())).cost_problem, Settings(), warm=False)
+    return model.solve(target_batch(targets))
+
+
+def ipopt_costs(net, points):
+    """For the rows of a table of points. NaN where Ipopt finds no dispatch."""
+    found = ipopt_solutions(net, (points["p_mw"] + 1j * points["q_mvar"]).to_numpy())
+    return np.where(found.solved, found.objective, np.nan)
