@@ -17,7 +17,7 @@ from pyflex.network import Network
 from pyflex.store.chunks import Record
 from pyflex.studies.area.boundary import samplings
 from pyflex.studies.area.boundary.adaptive import merge, trace_boundary
-from pyflex.studies.area.boundary.cover import cover, gaps_inside
+from pyflex.studies.area.boundary.cover import cover, gaps_inside, worth_telling
 from pyflex.studies.area.boundary.table import boundary_table, ring_points, vertex_rows
 from pyflex.studies.area.boundary.vertices import Outline
 from pyflex.studies.area.records import to_record
@@ -119,8 +119,7 @@ def _doubts(case: Case, outline: Outline) -> list[str]:
     if case.cost_problem.switching is not None:
         doubts.append("narrow gaps between the areas of the configurations may be filled in")
     elif outline.relaxed is not None:
-        p_min, q_min, p_max, q_max = outline.relaxed.bounds
-        allowed = 0.0 if outline.capped else 0.01 * math.hypot(p_max - p_min, q_max - q_min)
+        allowed = 0.0 if outline.capped else worth_telling(outline.relaxed)
         if outline.missed_mva > max(allowed, 3.0 * outline.tolerance_mva):
             doubts.append(
                 f"it shows {_settings_in(case.net, outline)} of many settings, and others reach "

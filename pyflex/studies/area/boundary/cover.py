@@ -28,7 +28,7 @@ from pyflex.studies.common.cases import Case
 MOST_TRACED = 128  # settings, each at the cost of a whole area
 # Points asked for in each round. More find smaller missing parts, at a tree search each.
 _ROUNDS, _ON_THE_RIM, _INSIDE = 5, 40, 24
-_IDLE = 4  # settings in a row that add next to nothing end a round
+_IDLE = 4  # settings in a row that add next to nothing end a round, if little is missed
 Setting = tuple[int, ...]
 
 
@@ -54,6 +54,11 @@ def cover(case: Case, tolerance: float) -> Outline | None:
     return outline._replace(
         relaxed=relaxed.geometry, parts=parts, missed_mva=covering.missed(), capped=covering.capped
     )
+
+
+def worth_telling(relaxed: Any) -> float:
+    """How far outside the area a reachable point must lie for the user to be warned."""
+    return 0.01 * math.dist(relaxed.bounds[:2], relaxed.bounds[2:])
 
 
 def gaps_inside(case: Case, shape: Any) -> str:
@@ -109,10 +114,13 @@ class _Covering:
         found = self._case.nearest(places, starts=outputs_of([known[k] for k in closest]))
         self._reached += filter(None, vertices_of(found))
         enough, added, idle = self._tolerance * self._relaxed.geometry.area, 0.0, 0
-        while idle < _IDLE and not self.capped:
+        while not self.capped:
             distances = self._distances()
             new = [_setting(self._case, v.output) not in self._traced for v in self._reached]
-            if not (distances * new).max(initial=0.0) > 2.0 * self._relaxed.tolerance_mva:
+            least = 2.0 * self._relaxed.tolerance_mva
+            if idle >= _IDLE:
+                least = max(least, worth_telling(self._relaxed.geometry))
+            if not (distances * new).max(initial=0.0) > least:
                 break
             vertex = self._reached[int((distances * new).argmax())]
             gain = self.trace(_setting(self._case, vertex.output))
