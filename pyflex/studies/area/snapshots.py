@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +12,8 @@ from pyflex.engines.engine import Engine
 from pyflex.errors import ArgumentError, EngineError, listing, warn
 from pyflex.network import Configuration, Network
 from pyflex.network.configuration import BASE
-from pyflex.runs.progress import progress_bar
-from pyflex.runs.workers import run_in_order
 from pyflex.store.chunks import Record
+from pyflex.studies.area.boundary.vertices import Outline
 from pyflex.studies.area.records import Traced, from_record
 from pyflex.studies.area.result import Area
 from pyflex.studies.area.tracing import Method, trace_area
@@ -43,9 +41,9 @@ class Snapshot:
     def cases(self) -> list[Case]:
         return convex_cases(self.net, Engine(self.settings), self.topologies)
 
-    def trace(self) -> Record:
+    def trace(self, known: Outline | None = None) -> Record:
         try:
-            return trace_area(self.net, self.cases, self.topologies, self.how)
+            return trace_area(self.net, self.cases, self.topologies, self.how, known)
         except EngineError as error:
             if self.name == BASE:
                 raise
@@ -71,22 +69,6 @@ class Snapshot:
         if self.whole.profiles is None:
             return repr(self.name)
         return f"period {self.period}" + ("" if self.name == BASE else f" of {self.name!r}")
-
-
-def trace_snapshots(
-    snapshots: Sequence[Snapshot], cores: int, progress: bool | None
-) -> Iterator[tuple[Snapshot, Traced]]:
-    """Each snapshot with its area, in order."""
-    with (
-        progress_bar(
-            "Tracing boundaries", len(snapshots) if snapshots[1:] else None, progress
-        ) as advance,
-        closing(run_in_order(Snapshot.trace, snapshots, cores, "either")) as records,
-    ):
-        for snapshot, record in zip(snapshots, records, strict=True):
-            vars(snapshot).pop("cases", None)  # thousands of built models would fill the memory
-            yield snapshot, snapshot.traced(record)
-            advance(1)
 
 
 def list_snapshots(

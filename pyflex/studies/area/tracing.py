@@ -72,14 +72,22 @@ def area_settings(settings: Settings, how: Method, topologies: Topologies) -> di
     return settings.recorded() | chosen | topologies.settings()
 
 
-def trace_area(net: Network, cases: Sequence[Case], topologies: Topologies, how: Method) -> Record:
-    """What `records.from_record` takes."""
+def trace_area(
+    net: Network,
+    cases: Sequence[Case],
+    topologies: Topologies,
+    how: Method,
+    known: Outline | None = None,
+) -> Record:
+    """What `records.from_record` takes. An outline that is `known` is only described."""
     require_bounded(net)
     engine, settings = cases[0].engine, cases[0].engine.settings
     # Only the areas of single settings show the gaps that steps leave.
     parts = cases if cases[0].tracked else each_setting(cases, MOST_SETTINGS)
     start = starting_point(engine.check(net))
-    outlines = [found for case in parts if (found := _outline(case, how, start))]
+    outlines = (
+        [known] if known else [found for case in parts if (found := _outline(case, how, start))]
+    )
     failure = None if outlines else explain_failure(net, settings, topologies)
     outline = merge(outlines) if outlines else Outline(shapely.Polygon(), [], 0.0)
 

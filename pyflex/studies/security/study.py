@@ -21,14 +21,14 @@ from pyflex.network.values import BranchName
 from pyflex.runs.progress import progress_bar
 from pyflex.studies.area import combining
 from pyflex.studies.area.records import Traced
-from pyflex.studies.area.snapshots import MOST_SNAPSHOTS, Snapshot, trace_snapshots
+from pyflex.studies.area.snapshots import MOST_SNAPSHOTS, Snapshot
 from pyflex.studies.area.tracing import read_method
 from pyflex.studies.common.arguments import one_period, read_running, require_count, require_flag
 from pyflex.studies.common.topologies import Topologies
 from pyflex.studies.security.outages import Outage, branch_outages, unit_outages
+from pyflex.studies.security.preventive import preventive_area
+from pyflex.studies.security.restoration import Plan, best_plans
 from pyflex.studies.security.result import Security
-
-Plan = tuple[Configuration, Traced]
 
 
 @study()
@@ -66,7 +66,7 @@ def security(
     unit_failure
         Whether a unit that fails ``"stays"`` at its set point, or ``"trips"`` to zero.
     preventive
-        Whether to find `preventive_area`, which is one problem over all contingencies.
+        Whether to find `preventive_area`, for which one dispatch must serve all contingencies.
     workers, progress
         As for `sweep`.
     tolerance, engine, formulation, solver, time_limit_s, verbose, integers
@@ -87,37 +87,24 @@ def security(
         net, units, unit_failure
     )
 
-    def snapshot(name: str, plan: Configuration, topologies: Topologies | None = None) -> Snapshot:
-        return Snapshot(name, 0, net, plan, settings, topologies or Topologies(), how)
-
-    def alone(topologies: Topologies) -> Traced:
-        only = snapshot(BASE, Configuration(), topologies)
-        return only.traced(only.trace())
-
-    snapshots = [snapshot(o.name, plan) for o in outages for plan in o.plans]
-    if len(snapshots) > MOST_SNAPSHOTS:
+    if (ways := sum(len(outage.plans) for outage in outages)) > MOST_SNAPSHOTS:
         raise ArgumentError(
-            f"These outages have {len(snapshots):,} ways to restore supply, and the limit is "
+            f"These outages have {ways:,} ways to restore supply, and the limit is "
             f"{MOST_SNAPSHOTS:,}. Name fewer branches or switches, or lower max_switch_changes."
         )
-    normal = alone(Topologies())
+    base = Snapshot(BASE, 0, net, Configuration(), settings, Topologies(), how)
+    normal = base.traced(base.trace())
     if normal.failure is not None:
         raise normal.failure
 
-    best: dict[str, Plan] = {}
-    for round_ in range(2):
-        for each, one in trace_snapshots(snapshots, cores, progress):
-            if each.name not in best or _is_better(one, best[each.name][1], normal):
-                best[each.name] = each.configuration, one
-        failing = [o for o in outages if round_ == 0 and o.last_resorts and best[o.name][1].failure]
-        snapshots = [snapshot(o.name, plan) for o in failing for plan in o.last_resorts]
+    best = best_plans(base, normal, outages, cores, progress)
     restored = {name: plan for name, plan in best.items() if plan[1].failure is None}
     contingencies = {name: configuration for name, (configuration, _) in restored.items()}
     traced = {BASE: normal} | {name: one for name, (_, one) in restored.items()}
     held = None
     if preventive:
         with progress_bar("Tracing the preventive area", None, progress):
-            held = alone(Topologies(withstand=tuple(contingencies.items())))
+            held = preventive_area(base, normal, restored, cores)
     _warn_of_doubts(net, {name: one for name, (_, one) in best.items()}, held)
     shared = combining.intersection(net, {BASE: Configuration()} | contingencies, traced)
     return Security(
@@ -135,26 +122,6 @@ def security(
         proof=f"both areas hold through {len(restored)} of {len(outages)} single failures, and "
         f"promise nothing for the rest; in each, {normal.area.proof}",
     )
-
-
-def _is_better(new: Traced, old: Traced, normal: Traced) -> bool:
-    """Plans come with the fewest operations first, so a later one must be clearly better."""
-    if new.failure is not None or old.failure is not None:
-        return _badness(new) < _badness(old)
-    shape = normal.area.polygon
-    gain = (
-        combining.overlap(shape, new.area.polygon).area
-        - combining.overlap(shape, old.area.polygon).area
-    )
-    return bool(gain > 1e-4 * shape.area)
-
-
-def _badness(one: Traced) -> float:
-    """A solver's failure leaves hope, and a small violation more than a large one."""
-    if one.failure is None or one.undecided:
-        return -1.0 if one.failure is None else 0.0
-    broken = getattr(one.failure, "violations", None)
-    return math.inf if broken is None else float((broken["excess"] / broken["bound"].abs()).max())
 
 
 def _ranking(outages: list[Outage], plans: Mapping[str, Plan], normal: Traced) -> pd.DataFrame:

@@ -10,8 +10,9 @@ import pandas as pd
 import shapely
 
 from pyflex._types import Bools, Complexes, Ints
-from pyflex.checks import report
+from pyflex.checks import Check, report
 from pyflex.network import Network
+from pyflex.network.state import States
 from pyflex.studies.area.boundary.vertices import (
     Vertex,
     outputs_of,
@@ -73,11 +74,7 @@ def solved_rows(
     binding = report.binding_text(check, states)
     after = zip(case.contingencies, case.cost_problem.snapshots[1:], found.states[1:], strict=True)
     for name, faulted, later in after:
-        texts = report.binding_text(case.engine.check(faulted), later, ("bus", "branch"))
-        binding = [
-            "; ".join([*filter(None, [old]), *(f"{w} in {name}" for w in new.split("; ") if w)])
-            for old, new in zip(binding, texts, strict=True)
-        ]
+        binding = with_contingency(binding, name, case.engine.check(faulted), later)
     columns = {
         "p_mw": states.interface.real,
         "q_mvar": states.interface.imag,
@@ -86,6 +83,15 @@ def solved_rows(
     }
     columns |= verdicts.evidence_columns(case, check, found) | dispatch_columns(net, states)
     return pd.DataFrame(columns | switch_columns(net, states, topologies.switching))
+
+
+def with_contingency(binding: Sequence[str], name: str, check: Check, later: States) -> list[str]:
+    """Each vertex's binding limits, and then those of the network in a contingency."""
+    texts = report.binding_text(check, later, ("bus", "branch"))
+    return [
+        "; ".join([*filter(None, [old]), *(f"{w} in {name}" for w in new.split("; ") if w)])
+        for old, new in zip(binding, texts, strict=True)
+    ]
 
 
 def boundary_table(geometry: Any, rows: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,155 @@
+"""The preventive area by constraint generation.
+
+Few contingencies bind. So the area is traced under some, and power flows test its dispatches in the
+others. Those that are broken join in, until none is.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pyflex._types import Complexes, Floats
+from pyflex.checks import Check
+from pyflex.engines.contract.ties import followers
+from pyflex.engines.power_flow.newton import solve_alike
+from pyflex.network import Network
+from pyflex.runs.workers import run_in_order
+from pyflex.studies.area.boundary.guided import follow_boundary, guide_of
+from pyflex.studies.area.boundary.table import boundary_table, with_contingency
+from pyflex.studies.area.records import Traced
+from pyflex.studies.area.snapshots import Snapshot
+from pyflex.studies.area.tracing import area_settings
+from pyflex.studies.common.topologies import Topologies
+from pyflex.studies.security.restoration import Plan
+
+_INSIDE = 10  # dispatches that are tested besides the boundary's, at a power flow each
+
+
+class _Tested(NamedTuple):
+    """Some dispatches in one contingency."""
+
+    excess: Floats  # of the most broken limit. Zero if the check passes, infinite without a flow
+    interface: Complexes
+    binding: list[str]
+
+
+def preventive_area(
+    base: Snapshot, normal: Traced, plans: Mapping[str, Plan], cores: int
+) -> Traced:
+    """What `area(withstand=...)` gives for all the plans."""
+    # True power flows say nothing of an approximate model, and are slow where voltages are held.
+    if not base.cases[0].cost_problem.exact or base.net.arrays.bus.regulated.any():
+        return _trace(base, normal, plans)
+    # Most outages leave the units' own ranges as the only limits. Those are tested last.
+    suspects = {
+        name
+        for name, (_, one) in plans.items()
+        if one.area.boundary["binding"].str.contains("(?:^|; )(?:bus|branch) ").any()
+    }
+    held, stacked = normal, dict[str, Plan]()
+    while held.failure is None:
+        controls, tested = _dispatches(held), dict[str, _Tested]()
+        others = [name for name in plans if name not in stacked]
+        for first in (True, False):
+            names = [name for name in others if (name in suspects) == first]
+            nets = {name: plans[name][1].area.network for name in names}
+            tested |= _test_all(base.net, nets, controls, cores)
+            if broken := {name: one.excess for name, one in tested.items() if one.excess.any()}:
+                break
+        else:
+            break
+        suspects |= set(broken)
+        stacked |= {name: plans[name] for name in _worst(broken)}
+        held = _trace(base, normal, stacked)
+    return _completed(base, held, plans, len(stacked), {} if held.failure else tested)
+
+
+def _trace(base: Snapshot, normal: Traced, plans: Mapping[str, Plan]) -> Traced:
+    assert base.how.tolerance is not None
+    withstand = tuple((name, configuration) for name, (configuration, _) in plans.items())
+    snapshot = dataclasses.replace(base, topologies=Topologies(withstand=withstand))
+    outline = follow_boundary(snapshot.cases, guide_of(normal), base.how.tolerance)
+    return snapshot.traced(snapshot.trace(outline if outline and outline.vertices else None))
+
+
+def _dispatches(held: Traced) -> Complexes:
+    """The boundary's in order, those of any parts that it unites, and some inside it."""
+    net, table = held.area.network, held.area.boundary
+    columns = [table[f"{u.name}.p_mw"] + 1j * table[f"{u.name}.q_mvar"] for u in net.dispatchable]
+    columns += [table[f"{device.name}.position"] for device in net.stepped]
+    rim = np.array(columns, dtype=complex).reshape(-1, len(table)).T
+    points, controls, _ = held.starts
+    hidden = controls[~np.isin(points, table["p_mw"] + 1j * table["q_mvar"])]
+    inside, units = rim[:: -(-len(rim) // _INSIDE)].copy(), len(net.dispatchable)
+    inside[:, :units] = (inside[:, :units] + rim[:, :units].mean(axis=0)) / 2.0
+    return np.concatenate([rim, hidden, inside])
+
+
+def _test_all(
+    net: Network, faulted: Mapping[str, Network], controls: Complexes, cores: int
+) -> dict[str, _Tested]:
+    def test(name: str) -> _Tested:
+        return _test(net, name, faulted[name], controls)
+
+    return dict(zip(faulted, run_in_order(test, list(faulted), cores, "threads"), strict=True))
+
+
+def _test(net: Network, name: str, faulted: Network, controls: Complexes) -> _Tested:
+    power, positions = np.split(controls, [len(net.dispatchable)], axis=1)
+    p, q = faulted.arrays.unit.lower
+    power = np.where(followers(net, faulted), power, p + 1j * q)
+    devices = [device.name for device in net.stepped]
+    positions = positions.real[:, [devices.index(device.name) for device in faulted.stepped]]
+    check, states = Check(faulted), solve_alike(faulted.arrays, power, positions)
+    excess = np.where(check.confirm(states, limits=False), 0.0, np.inf)
+    with np.errstate(invalid="ignore"):
+        for limit in check.limits(states):
+            if limit.element in ("bus", "branch"):
+                worst = limit.excess().max(axis=1, initial=0.0)
+                excess = np.fmax(excess, np.where(worst > 1.0, worst, 0.0))
+        binding = with_contingency([""] * len(power), name, check, states)
+    return _Tested(excess, states.interface, binding)
+
+
+def _worst(broken: Mapping[str, Floats]) -> Sequence[str]:
+    """Enough to rule out each dispatch. Of neighbouring outages, the worst often cures the rest."""
+    names, excess, chosen = list(broken), np.array(list(broken.values())), []
+    while excess.any():
+        k = excess.max(axis=1).argmax()
+        chosen.append(names[k])
+        excess[:, excess[k] > 0.0] = 0.0
+    return chosen
+
+
+def _completed(
+    base: Snapshot,
+    held: Traced,
+    plans: Mapping[str, Plan],
+    stacked: int,
+    tested: Mapping[str, _Tested],
+) -> Traced:
+    """The area that was traced under some contingencies, with what the others add to it."""
+    area, everything = held.area, {name: plan for name, (plan, _) in plans.items()}
+    rows = area.boundary.drop(columns=["ring", "corner"])
+    if tested:
+        exchange = (rows["p_mw"] + 1j * rows["q_mvar"]).to_numpy()
+        shifts = [np.abs(one.interface[: len(rows)] - exchange) for one in tested.values()]
+        if "shift_mva" not in rows:
+            rows.insert(rows.columns.get_loc("status") + 1, "shift_mva", 0.0)
+        rows["shift_mva"] = np.max([rows["shift_mva"], *shifts], axis=0)
+        texts = zip(rows["binding"], *(one.binding for one in tested.values()), strict=False)
+        rows["binding"] = np.array(["; ".join(filter(None, own)) for own in texts], dtype=object)
+    topologies = Topologies(withstand=tuple(everything.items()))
+    area = dataclasses.replace(
+        area,
+        settings=area_settings(base.settings, base.how, topologies),
+        boundary=boundary_table(area.polygon, rows),
+        withstands=everything,
+        proof=area.proof + f"; its dispatches also pass the check in {len(tested)} "
+        f"{'more ' * bool(stacked)}contingencies" * bool(tested),
+    )
+    return held._replace(area=area)
