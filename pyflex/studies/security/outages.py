@@ -26,6 +26,7 @@ class Outage(NamedTuple):
     last_resorts: tuple[Configuration, ...] = ()  # tried only if none of the plans is feasible
     buses: tuple[BusName, ...] = ()  # cut off before any switching
     load_mw: float = 0.0  # of those buses
+    units: tuple[str, ...] = ()  # at those buses
 
     @property
     def name(self) -> str:
@@ -77,7 +78,7 @@ def _branch_outage(net: Network, failed: int, switches: Ints, budget: int) -> Ou
     resorts = tuple(changed(labels, branch.closed, (failed, *way)) for way in spare)
     lost = net.buses[dead]
     names = tuple(lost.index[~lost["internal"]])
-    return Outage("branch", labels[failed], plans, resorts, names, lost["p_load_mw"].sum())
+    return Outage("branch", labels[failed], plans, resorts, names, lost["p_load_mw"].sum(), tuple(stranded))
 
 
 def _restorations(net: Network, failed: int, switches: Ints, budget: int) -> list[tuple[int, ...]]:

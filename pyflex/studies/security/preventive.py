@@ -18,13 +18,13 @@ from pyflex.engines.contract.ties import followers
 from pyflex.engines.power_flow.newton import solve_alike
 from pyflex.network import Network
 from pyflex.runs.workers import run_in_order
-from pyflex.studies.area.boundary.guided import follow_boundary, guide_of
+from pyflex.studies.area.boundary.guided import follow_boundary
 from pyflex.studies.area.boundary.table import boundary_table, with_contingency
 from pyflex.studies.area.records import Traced
 from pyflex.studies.area.snapshots import Snapshot
 from pyflex.studies.area.tracing import area_settings
 from pyflex.studies.common.topologies import Topologies
-from pyflex.studies.security.restoration import Plan
+from pyflex.studies.security.restoration import Plan, normal_guide
 
 _INSIDE = 10  # dispatches that are tested besides the boundary's, at a power flow each
 
@@ -72,7 +72,7 @@ def _trace(base: Snapshot, normal: Traced, plans: Mapping[str, Plan]) -> Traced:
     assert base.how.tolerance is not None
     withstand = tuple((name, configuration) for name, (configuration, _) in plans.items())
     snapshot = dataclasses.replace(base, topologies=Topologies(withstand=withstand))
-    outline = follow_boundary(snapshot.cases, guide_of(normal), base.how.tolerance)
+    outline = follow_boundary(snapshot.cases, normal_guide(normal), base.how.tolerance)
     return snapshot.traced(snapshot.trace(outline if outline and outline.vertices else None))
 
 

@@ -1,7 +1,8 @@
 """The boundary of a network that differs little from one whose boundary is known.
 
-As in `Chains`, s runs along an axis and h across it, and each side gives the most or the least h.
-It is quick because it only handles one piece without holes. At any sign of more, it gives up.
+Each known vertex is solved again, and only the edges that have changed are tested. As in `Chains`,
+s runs along an axis and h across it, and each side gives the most or the least h. It handles one
+piece without holes, and gives up at any sign of more.
 """
 
 from __future__ import annotations
@@ -16,20 +17,22 @@ from pyflex._types import Bools, Complexes, Floats
 from pyflex.engines.contract import Solutions
 from pyflex.studies.area.boundary.table import ring_points
 from pyflex.studies.area.boundary.vertices import NOISE, Outline, ring_geometry, vertices_of
-from pyflex.studies.area.records import Traced
 from pyflex.studies.common.cases import ANYWHERE, Case
 
-_KEPT = 0.9  # of the tolerance. Finer seeds cost solves, and coarser ones another round of them
+_FEW_BUSES = 30  # so few that one change alters much, and a trace without a guide costs little
 _ROUNDS = 20  # of halving edges. A better branch also spreads by one vertex a round
+_SLIGHT = 0.25  # of the tolerance. Heeding less costs solves and vertices, and gains accuracy
 _INSIDE = 10  # points that are tested for a hole, at a solve each
 
 
 class Guide(NamedTuple):
-    """The fewest vertices that describe a known area, anticlockwise from its least s."""
+    """The vertices of a known area, anticlockwise from its least s."""
 
     axis: complex
     places: Complexes  # s + jh
     controls: Complexes
+    # Rival optima are looked for at one vertex in so many, which takes several solves.
+    spacing: int
 
 
 class _Ring(NamedTuple):
@@ -50,16 +53,16 @@ class _Ring(NamedTuple):
         return both.take(np.lexsort((-both.sides * both.places.real, both.sides)))
 
 
-def guide_of(known: Traced) -> Guide | None:
-    """If the area is one piece without holes."""
-    shape, (points, controls, _) = known.area.polygon, known.starts
+def guide_of(shape: Any, points: Complexes, controls: Complexes, spacing: int) -> Guide | None:
+    """From an area and the points that were solved for it, if it is one piece without holes."""
     if not isinstance(shape, shapely.Polygon) or shape.is_empty or shape.interiors:
         return None
-    ring = ring_points(shape.simplify(_KEPT * known.area.tolerance_mva))[0]
+    ring = ring_points(shape)[0]
     spans = ring[:, None] - ring
     last, first = np.unravel_index(np.abs(spans).argmax(), spans.shape)
     axis, ring = spans[last, first] / abs(spans[last, first]), np.roll(ring, -first)
-    return Guide(axis, ring / axis, controls[np.abs(ring[:, None] - points).argmin(axis=1)])
+    closest = np.abs(ring[:, None] - points).argmin(axis=1)
+    return Guide(axis, ring / axis, controls[closest], spacing)
 
 
 def follow_boundary(cases: Sequence[Case], guide: Guide | None, tolerance: float) -> Outline | None:
@@ -68,41 +71,46 @@ def follow_boundary(cases: Sequence[Case], guide: Guide | None, tolerance: float
     It is empty if the tracker finds no point, which does not yet show that there is none.
     """
     case, *others = cases
-    if guide is None or others or not case.tracked or case.stepping:
+    if guide is None or others or not _suits(case, guide):
         return None
-    if guide.controls.shape[1] != len(case.net.dispatchable) + len(case.net.stepped):
-        return None  # a tap changer has been cut off
     noise = NOISE * case.engine.check(case.net).tolerance_mva
     at, signs = [0, guide.places.real.argmax()], np.array([-1.0, 1.0])
     found = case.farthest(signs * guide.axis, guide.controls[at])
     if not found.solved.all():
         return None if found.solved.any() else Outline(shapely.Polygon(), [], 0.0)
-    ring = _ring_of(found, guide.axis, signs)
-    seeds = _seeds(case, guide, *ring.places.real)
+    ends = _ring_of(found, guide.axis, signs)
+    seeds = _seeds(case, guide, *ends.places.real)
     if not all(seeds.vertices):
         return None
-    ring = ring.joined(seeds)
+    ring = ends.joined(seeds)
     hull = shapely.linestrings(ring.places.real, ring.places.imag).convex_hull
     # A thin area needs the same slices on both sides, so that they cannot cross.
     if hull.area <= max(0.005 * np.ptp(ring.places.real), noise / tolerance) * hull.length:
         return None
     distance = tolerance * hull.area / hull.length
-    for done in range(_ROUNDS):
-        if (finer := _refined(case, guide.axis, ring, distance, not done)) is None:
+    ring.settled[:] = _unchanged(case, guide, ring, distance)
+    for _ in range(_ROUNDS):
+        if (finer := _refined(case, guide.axis, ring, distance)) is None:
             return None
         if (ring := finer).settled.all():
             vertices = ring.vertices.tolist()
-            shape = ring_geometry(vertices, noise)
+            shape = ring_geometry(vertices, max(noise, 0.02 * distance))
             whole = isinstance(shape, shapely.Polygon) and _is_filled(case, guide.axis, ring)
             return Outline(shape, vertices, distance) if whole else None
     return None
 
 
+def _suits(case: Case, guide: Guide) -> bool:
+    """The controls differ where a tap changer has been cut off."""
+    net = case.net
+    alike = guide.controls.shape[1] == len(net.dispatchable) + len(net.stepped)
+    return alike and len(net.arrays.bus.shunt) > _FEW_BUSES and case.tracked and not case.stepping
+
+
 def _ring_of(found: Solutions, axis: complex, sides: Floats) -> _Ring:
     states, vertices = found.states[0], np.array(vertices_of(found), dtype=object)
-    return _Ring(
-        sides, states.interface / axis, states.controls, vertices, np.zeros(len(sides), bool)
-    )
+    settled = np.zeros(len(sides), dtype=bool)
+    return _Ring(sides, states.interface / axis, states.controls, vertices, settled)
 
 
 def _probe(
@@ -112,7 +120,7 @@ def _probe(
     s_min: Floats,
     s_max: Floats,
     starts: Complexes,
-    explore: bool = False,
+    explore: Bools | bool = False,
 ) -> _Ring:
     windows = np.tile(ANYWHERE, (len(directions), 1))
     windows[:, 0], windows[:, 1] = s_min, s_max
@@ -131,13 +139,30 @@ def _seeds(case: Case, guide: Guide, least: float, most: float) -> _Ring:
     room = np.sort([np.roll(s, 1) - s, np.roll(s, -1) - s], axis=0) * 0.4 * convex
     own = np.delete(np.arange(len(s)), [0, last])
     low, high = (s + room)[:, own]
-    directions = np.where(convex, normals, 1j * sides)[own]
-    # Which rival optimum is best depends on the impedances, so the guide's may no longer be.
-    return _probe(case, guide.axis, directions, low, high, guide.controls[own], explore=True)
+    directions, explore = np.where(convex, normals, 1j * sides)[own], own % guide.spacing == 0
+    return _probe(case, guide.axis, directions, low, high, guide.controls[own], explore)
 
 
-def _refined(case: Case, axis: complex, ring: _Ring, tolerance: float, first: bool) -> _Ring | None:
-    """Test each open edge as `Chains` does. The `first` test takes its ends to be the best."""
+def _unchanged(case: Case, guide: Guide, ring: _Ring, tolerance: float) -> Bools:
+    """The edges whose ends have the guide's units at their bounds, and bend as the guide does."""
+    lower, upper = case.net.arrays.unit.box()
+
+    def at_bounds(controls: Complexes) -> Bools:
+        power = controls[:, : lower.shape[1]]
+        parts = np.stack([power.real, power.imag], axis=1)
+        return np.hstack([np.abs(parts - bound) < 0.02 * tolerance for bound in (lower, upper)])
+
+    def bends(places: Complexes) -> Floats:
+        before, after = np.roll(places, 1), np.roll(places, -1)
+        return np.asarray(((places - before) * np.exp(-1j * np.angle(after - before))).imag)
+
+    same = (at_bounds(ring.controls) == at_bounds(guide.controls)).all(axis=(1, 2))
+    same &= np.abs(bends(ring.places) - bends(guide.places)) < tolerance
+    return np.asarray(same & np.roll(same, -1))
+
+
+def _refined(case: Case, axis: complex, ring: _Ring, tolerance: float) -> _Ring | None:
+    """Test each open edge as `Chains` does, and each of its ends from the other's branch."""
     chords = np.roll(ring.places, -1) - ring.places
     ring.settled[np.abs(chords.real) < 0.05 * tolerance] = True
     if not len(edges := np.flatnonzero(~ring.settled)):
@@ -153,25 +178,22 @@ def _refined(case: Case, axis: complex, ring: _Ring, tolerance: float, first: bo
         (outward, middle, middle, end.controls),
         (outward, s_start, s_start, end.controls),
         (outward, s_end, s_end, start.controls),
-    ][: 2 if first else None]
+    ]
     # In order along the boundary, since each solve starts from the voltages of the last.
     columns = (np.concatenate(np.stack(parts, axis=1)) for parts in zip(*probes, strict=True))
     found = _probe(case, axis, *columns)
     rows = np.arange(len(found.places)).reshape(len(edges), -1).T
-    beyond = ((found.places[rows] - start.places) / normals).real
+    beyond = ((found.places[rows] - start.places) / normals).real / tolerance
     beyond[~found.vertices.astype(bool)[rows]] = -np.inf
-    bulge, centre = beyond[0], beyond[1:3].max(axis=0)
+    bulge, centre, stale = beyond[0], beyond[1:3].max(axis=0), beyond[3:] > _SLIGHT
     if np.isinf(centre).any():
         return None
     error = np.maximum(np.abs(centre), bulge)
     # A smooth arc needs its middle only. A corner stands out beyond that.
-    corner = bulge > np.maximum(1.05 * centre, 0.02 * tolerance)
-    halved = ~corner & (error > 0.02 * tolerance)
-    # A dent that was reached from one end alone may only be a worse branch.
-    halved[centre < -tolerance] = not first
-    stale = beyond[3:] > 0.25 * tolerance
-    ring.settled[edges] = found.settled[rows] = (error <= tolerance) & ~stale.any(axis=0)
-    for at, again, worse in zip((edges, ends), rows[3:], stale, strict=False):
+    corner = bulge > np.maximum(1.05 * centre, _SLIGHT)
+    halved = np.where(corner, centre < -1.0, error > _SLIGHT)
+    ring.settled[edges] = found.settled[rows] = (error <= 1.0) & ~stale.any(axis=0)
+    for at, again, worse in zip((edges, ends), rows[3:], stale, strict=True):
         inner = worse & (ring.sides[at] == ring.sides[at - 1])
         for mine, better in zip(ring, found.take(again[inner]), strict=True):
             mine[at[inner]] = better
