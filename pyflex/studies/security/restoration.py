@@ -23,8 +23,6 @@ from pyflex.studies.security.outages import Outage
 Plan = tuple[Configuration, Traced]
 _CLEARLY = 1e-4  # of the normal area: what a plan must gain over a simpler one
 _GROUP = 12  # outages that guide each other in turn. More save solves, but share out less evenly
-# A guide's `spacing`. Which rival optimum is best depends on the paths between the units.
-_FROM_NORMAL, _FROM_NEIGHBOUR = 2, 8
 
 
 class _Tried(NamedTuple):
@@ -59,7 +57,7 @@ def best_plans(
 
 
 def normal_guide(normal: Traced) -> Guide | None:
-    return guide_of(normal.area.polygon, *normal.starts[:2], _FROM_NORMAL)
+    return guide_of(normal.area.polygon, normal.area.tolerance_mva, *normal.starts[:2], close=False)
 
 
 def _neighbours(outages: Sequence[Outage]) -> list[list[Outage]]:
@@ -86,7 +84,7 @@ def _restore_in_turn(
         if outline is None:
             return _Tried(snapshot, None, snapshot.trace())
         solved = points_of(outline.vertices), outputs_of(outline.vertices)
-        guides[plan.close] = guide_of(outline.geometry, *solved, _FROM_NEIGHBOUR)
+        guides[plan.close] = guide_of(outline.geometry, outline.tolerance_mva, *solved, close=True)
         return _Tried(snapshot, outline, None)
 
     return [_restore(outage, attempt, normal) for outage in outages]

@@ -22,6 +22,9 @@ from pyflex.studies.common.cases import ANYWHERE, Case
 _FEW_BUSES = 30  # so few that one change alters much, and a trace without a guide costs little
 _ROUNDS = 20  # of halving edges. A better branch also spreads by one vertex a round
 _SLIGHT = 0.25  # of the tolerance. Heeding less costs solves and vertices, and gains accuracy
+_THINNED = 0.9  # of the tolerance. Finer seeds cost solves, and coarser ones another round of them
+_SPACING = 8  # of the vertices of a close guide that look for rivals, at several solves each
+_TH2=0.1
 _INSIDE = 10  # points that are tested for a hole, at a solve each
 
 
@@ -31,8 +34,9 @@ class Guide(NamedTuple):
     axis: complex
     places: Complexes  # s + jh
     controls: Complexes
-    # Rival optima are looked for at one vertex in so many, which takes several solves.
-    spacing: int
+    # Whether the paths between the units are the same. If not, other rival optima may be the best,
+    # so it has only the vertices that it needs, and each is explored and each edge tested.
+    close: bool
 
 
 class _Ring(NamedTuple):
@@ -53,16 +57,16 @@ class _Ring(NamedTuple):
         return both.take(np.lexsort((-both.sides * both.places.real, both.sides)))
 
 
-def guide_of(shape: Any, points: Complexes, controls: Complexes, spacing: int) -> Guide | None:
+def guide_of(shape: Any, tolerance_mva: float, points: Complexes, controls: Complexes, *, close: bool) -> Guide | None:
     """From an area and the points that were solved for it, if it is one piece without holes."""
     if not isinstance(shape, shapely.Polygon) or shape.is_empty or shape.interiors:
         return None
-    ring = ring_points(shape)[0]
+    ring = ring_points(shape.simplify((_TH2 if close else _THINNED) * tolerance_mva))[0]
     spans = ring[:, None] - ring
     last, first = np.unravel_index(np.abs(spans).argmax(), spans.shape)
     axis, ring = spans[last, first] / abs(spans[last, first]), np.roll(ring, -first)
     closest = np.abs(ring[:, None] - points).argmin(axis=1)
-    return Guide(axis, ring / axis, controls[closest], spacing)
+    return Guide(axis, ring / axis, controls[closest], close)
 
 
 def follow_boundary(cases: Sequence[Case], guide: Guide | None, tolerance: float) -> Outline | None:
@@ -88,9 +92,9 @@ def follow_boundary(cases: Sequence[Case], guide: Guide | None, tolerance: float
     if hull.area <= max(0.005 * np.ptp(ring.places.real), noise / tolerance) * hull.length:
         return None
     distance = tolerance * hull.area / hull.length
-    ring.settled[:] = _unchanged(case, guide, ring, distance)
-    for _ in range(_ROUNDS):
-        if (finer := _refined(case, guide.axis, ring, distance)) is None:
+    ring.settled[:] = guide.close and _unchanged(case, guide, ring, distance)
+    for done in range(_ROUNDS):
+        if (finer := _refined(case, guide.axis, ring, distance, first=not done)) is None:
             return None
         if (ring := finer).settled.all():
             vertices = ring.vertices.tolist()
@@ -139,7 +143,7 @@ def _seeds(case: Case, guide: Guide, least: float, most: float) -> _Ring:
     room = np.sort([np.roll(s, 1) - s, np.roll(s, -1) - s], axis=0) * 0.4 * convex
     own = np.delete(np.arange(len(s)), [0, last])
     low, high = (s + room)[:, own]
-    directions, explore = np.where(convex, normals, 1j * sides)[own], own % guide.spacing == 0
+    directions, explore = np.where(convex, normals, 1j * sides)[own], (own % _SPACING == 0) | (not guide.close)
     return _probe(case, guide.axis, directions, low, high, guide.controls[own], explore)
 
 
@@ -161,8 +165,8 @@ def _unchanged(case: Case, guide: Guide, ring: _Ring, tolerance: float) -> Bools
     return np.asarray(same & np.roll(same, -1))
 
 
-def _refined(case: Case, axis: complex, ring: _Ring, tolerance: float) -> _Ring | None:
-    """Test each open edge as `Chains` does, and each of its ends from the other's branch."""
+def _refined(case: Case, axis: complex, ring: _Ring, tolerance: float, *, first: bool) -> _Ring | None:
+    """Test each open edge as `Chains` does. If it fails the `first` time, suspect its ends too."""
     chords = np.roll(ring.places, -1) - ring.places
     ring.settled[np.abs(chords.real) < 0.05 * tolerance] = True
     if not len(edges := np.flatnonzero(~ring.settled)):
@@ -178,7 +182,7 @@ def _refined(case: Case, axis: complex, ring: _Ring, tolerance: float) -> _Ring 
         (outward, middle, middle, end.controls),
         (outward, s_start, s_start, end.controls),
         (outward, s_end, s_end, start.controls),
-    ]
+    ][: 2 if first else None]
     # In order along the boundary, since each solve starts from the voltages of the last.
     columns = (np.concatenate(np.stack(parts, axis=1)) for parts in zip(*probes, strict=True))
     found = _probe(case, axis, *columns)
@@ -191,9 +195,10 @@ def _refined(case: Case, axis: complex, ring: _Ring, tolerance: float) -> _Ring 
     error = np.maximum(np.abs(centre), bulge)
     # A smooth arc needs its middle only. A corner stands out beyond that.
     corner = bulge > np.maximum(1.05 * centre, _SLIGHT)
-    halved = np.where(corner, centre < -1.0, error > _SLIGHT)
+    # A dent that was reached from one end alone may only be a worse branch.
+    halved = np.where(centre < -1.0, not first, ~corner & (error > _SLIGHT))
     ring.settled[edges] = found.settled[rows] = (error <= 1.0) & ~stale.any(axis=0)
-    for at, again, worse in zip((edges, ends), rows[3:], stale, strict=True):
+    for at, again, worse in zip((edges, ends), rows[3:], stale, strict=False):
         inner = worse & (ring.sides[at] == ring.sides[at - 1])
         for mine, better in zip(ring, found.take(again[inner]), strict=True):
             mine[at[inner]] = better
