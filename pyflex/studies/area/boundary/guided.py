@@ -24,7 +24,6 @@ _ROUNDS = 20  # of halving edges. A better branch also spreads by one vertex a r
 _SLIGHT = 0.25  # of the tolerance. Heeding less costs solves and vertices, and gains accuracy
 _THINNED = 0.9  # of the tolerance. Finer seeds cost solves, and coarser ones another round of them
 _SPACING = 8  # of the vertices of a close guide that look for rivals, at several solves each
-_TH2=0.1
 _INSIDE = 10  # points that are tested for a hole, at a solve each
 
 
@@ -61,7 +60,7 @@ def guide_of(shape: Any, tolerance_mva: float, points: Complexes, controls: Comp
     """From an area and the points that were solved for it, if it is one piece without holes."""
     if not isinstance(shape, shapely.Polygon) or shape.is_empty or shape.interiors:
         return None
-    ring = ring_points(shape.simplify((_TH2 if close else _THINNED) * tolerance_mva))[0]
+    ring = ring_points(shape.simplify((_SLIGHT if close else _THINNED) * tolerance_mva))[0]
     spans = ring[:, None] - ring
     last, first = np.unravel_index(np.abs(spans).argmax(), spans.shape)
     axis, ring = spans[last, first] / abs(spans[last, first]), np.roll(ring, -first)
@@ -187,7 +186,10 @@ def _refined(case: Case, axis: complex, ring: _Ring, tolerance: float, *, first:
     columns = (np.concatenate(np.stack(parts, axis=1)) for parts in zip(*probes, strict=True))
     found = _probe(case, axis, *columns)
     rows = np.arange(len(found.places)).reshape(len(edges), -1).T
-    beyond = ((found.places[rows] - start.places) / normals).real / tolerance
+    beyond = ((found.places[rows] - start.places) / normals).real
+    for k, own in zip(range(3, len(probes)), (start, end), strict=False):
+        beyond[k] = start.sides * (found.places[rows[k]] - own.places).imag
+    beyond /= tolerance
     beyond[~found.vertices.astype(bool)[rows]] = -np.inf
     bulge, centre, stale = beyond[0], beyond[1:3].max(axis=0), beyond[3:] > _SLIGHT
     if np.isinf(centre).any():
