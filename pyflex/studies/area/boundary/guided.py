@@ -167,7 +167,7 @@ def _unchanged(case: Case, guide: Guide, ring: _Ring, tolerance: float) -> Bools
 def _refined(case: Case, axis: complex, ring: _Ring, tolerance: float, *, first: bool) -> _Ring | None:
     """Test each open edge as `Chains` does. If it fails the `first` time, suspect its ends too."""
     chords = np.roll(ring.places, -1) - ring.places
-    ring.settled[np.abs(chords.real) < 0.05 * tolerance] = True
+    ring.settled[np.abs(chords) < tolerance] = True
     if not len(edges := np.flatnonzero(~ring.settled)):
         return ring
     ends = (edges + 1) % len(chords)
