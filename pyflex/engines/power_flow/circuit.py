@@ -39,6 +39,10 @@ def flat_voltages(arrays: Arrays) -> Complexes:
     return np.where(bus.regulated, bus.v_set * voltage / np.abs(voltage), voltage)
 
 
+def _within(changes: Complexes, size: float) -> Bools:
+    return np.asarray((changes.real**2 + changes.imag**2).max(axis=1) < size**2)
+
+
 class Circuit:
     """Sparse matrices that turn x into currents.
 
@@ -138,12 +142,16 @@ class Circuit:
 
     def equations(self) -> scipy.sparse.csr_array:
         """The square matrix M: `injected` and `ohm`, but a reference bus's row is its voltage."""
-        reference = self.arrays.bus.reference
-        buses = np.arange(self.buses)
-        held = self._matrix(reference.astype(complex), buses, buses, self.buses)
-        balance = scipy.sparse.diags_array((~reference).astype(float)) @ self.injected
-        added = scipy.sparse.eye_array(len(self.moved_by), self.size, k=self.first_moved)
-        return scipy.sparse.vstack([balance + held, self.ohm, added], format="csr")
+        reference, injected, ohm = self.arrays.bus.reference, self.injected, self.ohm
+        at = np.repeat(np.arange(self.buses), np.diff(injected.indptr))
+        stiff = np.repeat(np.arange(self.buses, self.first_moved), np.diff(ohm.indptr))
+        ones = np.append(np.flatnonzero(reference), np.arange(self.first_moved, self.size))
+        return self._matrix(
+            np.concatenate([injected.data * ~reference[at], ohm.data, np.ones(len(ones))]),
+            np.concatenate([at, stiff, ones]),
+            np.concatenate([injected.indices, ohm.indices, ones]),
+            self.size,
+        )
 
     def extra_load(self, magnitude: Floats) -> Complexes:
         """How much more each load draws at these voltages than at 1 p.u."""
@@ -200,9 +208,9 @@ class Circuit:
                 bus.reference, self.flat[: self.buses], ((power - extra) / voltage).conj()
             )
             x = factors.solve(right.T).T
-            collapsed = ~(np.abs(x - flat)[:, : self.buses] < 0.5).all(axis=1)
+            collapsed = ~_within(x[:, : self.buses] - self.flat[: self.buses], 0.5)
             x[collapsed] = flat[collapsed]
-            settled = ~collapsed & (np.abs(x[:, : self.buses] - voltage) < 1e-11).all(axis=1)
+            settled = ~collapsed & _within(x[:, : self.buses] - voltage, 1e-11)
             if settled.all():
                 break
         return self.states(x, unit_power), settled
