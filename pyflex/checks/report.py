@@ -78,11 +78,13 @@ def binding_text(check: Check, states: States, elements: Sequence[str] = ()) -> 
 
     With `elements`, only theirs.
     """
+    limits = [each for each in check.limits(states) if not elements or each.element in elements]
+    return binding_among(check.net, limits)
 
-    def chosen(limit: Limit) -> Any:
-        return _binds(check.net, limit) & (not elements or limit.element in elements)
 
-    return _limit_text(check, states, chosen)
+def binding_among(net: Network, limits: Sequence[Limit]) -> list[str]:
+    """The same of some limits that have been measured."""
+    return _limit_text(net, limits, lambda limit: _binds(net, limit))
 
 
 def limit_details(
@@ -97,15 +99,20 @@ def limit_details(
 
 def violation_text(check: Check, states: States) -> list[str]:
     """For each state, its broken limits, likewise."""
-    return _limit_text(check, states, lambda limit: limit.excess() > 1.0)
+    return _limit_text(check.net, check.limits(states), lambda limit: limit.excess() > 1.0)
 
 
-def _limit_text(check: Check, states: States, chosen: Callable[[Limit], Any]) -> list[str]:
-    names = _names(check.net)
-    found: list[list[str]] = [[] for _ in states.interface]
-    for limit in check.limits(states):
-        for row, k in np.argwhere(chosen(limit)).tolist():
-            found[row].append(f"{limit.element} {names[limit.element][k]} {limit.name}")
+def _limit_text(net: Network, limits: Sequence[Limit], chosen: Callable[[Limit], Any]) -> list[str]:
+    names = _names(net)
+    found: list[list[str]] = [[] for _ in limits[0].value]
+    for limit in limits:
+        rows, places = np.divmod(np.flatnonzero(chosen(limit)), limit.value.shape[1] or 1)
+        words = {
+            k: f"{limit.element} {names[limit.element][k]} {limit.name}"
+            for k in set(places.tolist())
+        }
+        for row, k in zip(rows.tolist(), places.tolist(), strict=True):
+            found[row].append(words[k])
     return ["; ".join(words) for words in found]
 
 

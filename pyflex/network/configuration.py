@@ -71,16 +71,21 @@ class Configuration:
 
     def closed(self, net: Network) -> Bools:
         """The state of each of the network's branches."""
-        labels = net.branches.index
+        labels = net.branch_index
         # A label to open may stand for a fault, which takes out the branch and not its switch.
-        opened = labels.isin(
-            [(net.find_branch if isinstance(b, str) else net.find_switch)(b) for b in self.open]
-        )
-        shut = labels.isin([net.find_branch(b) for b in self.close])
-        shut |= labels.isin([net.find_switch(b) for b in self.close]) & ~opened
-        if len(both := labels[opened & shut]):
+        opened = [
+            (net.find_branch if isinstance(b, str) else net.find_switch)(b) for b in self.open
+        ]
+        shut = [net.find_branch(b) for b in self.close]
+        if both := [label for label in opened if label in shut]:
             raise NetworkError(f"Branch {both[0]} is named both to open and to close.")
-        return np.asarray((net.arrays.branch.closed | shut) & ~opened)
+        closed = net.arrays.branch.closed.copy()
+        for named, state in (
+            (shut + [net.find_switch(b) for b in self.close], True),
+            (opened, False),
+        ):
+            closed[[labels.get_loc(label) for label in named]] = state
+        return closed
 
     def dead_buses(self, net: Network) -> Bools:
         """The buses that it cuts off. Raises NetworkError unless they are all empty."""
@@ -95,8 +100,10 @@ class Configuration:
         own = self.resolved(net)
         if own == Configuration():
             return net
-        parts = {"branches": net.branches.assign(closed=own.closed(net))} | own._held_units(net)
-        if (dead := own.dead_buses(net)).any():
+        parts = {"branches": net.branches.assign(closed=own.closed(net))} if own.operations else {}
+        if (dead := own.dead_buses(net)).any() or own.failed or own.tripped:
+            parts |= own._held_units(net)
+        if dead.any():
             parts |= _without_buses(net, dead, parts)
         return net._replace(**parts)
 
@@ -170,7 +177,7 @@ def _without_buses(net: Network, dead: Bools, parts: dict[str, Any]) -> dict[str
 
 def switched_to(net: Network, closed: Bools) -> Configuration:
     """What gives each of the network's branches that state."""
-    labels, present = net.branches.index, net.arrays.branch.closed
+    labels, present = net.branch_index, net.arrays.branch.closed
     return Configuration(labels[present & ~closed], labels[closed & ~present])
 
 

@@ -35,7 +35,11 @@ class SwitchSettings:
         max_changes: int | None = None,
     ) -> None:
         self._radial, self._budget = radial, max_changes
-        node = _nodes(arrays, closed & ~np.isin(np.arange(len(closed)), switches))
+        fixed = closed.copy()
+        fixed[switches] = False
+        node = _nodes(arrays, fixed)
+        # Each fixed branch either joins two nodes into one, or closes a loop.
+        self._fixed_loops = int(fixed.sum() - (~arrays.bus.reference).sum() + node.max())
         self._needy = np.bincount(node, needed) > 0
         ends = node[np.array([arrays.branch.from_bus[switches], arrays.branch.to_bus[switches]])]
         self._graph = scipy.sparse.coo_array(
@@ -54,11 +58,11 @@ class SwitchSettings:
         self._layers: list[dict[State, tuple[State | None, State | None]]] = []
         self._counts: list[dict[State | None, int]] = []
 
-    def loops_added(self, changes: Iterable[int]) -> int:
-        """How many loops the switches close once these are operated, beyond any fixed ones."""
+    def loops(self, changes: Iterable[int]) -> int:
+        """How many loops and paths between reference buses there are once these are operated."""
         ends = [self._ends_of[k] for k in self._shut.symmetric_difference(changes)]
         parts = scipy.cluster.hierarchy.DisjointSet(node for pair in ends for node in pair)
-        return sum(not parts.merge(*pair) for pair in ends)
+        return self._fixed_loops + sum(not parts.merge(*pair) for pair in ends)
 
     def trees(self) -> float:
         """How many radial settings supply every bus, by Kirchhoff's theorem."""

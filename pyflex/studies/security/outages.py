@@ -11,7 +11,7 @@ from pyflex.errors import ArgumentError
 from pyflex.network import Configuration, Network
 from pyflex.network.configuration import occupied_buses
 from pyflex.network.switch_settings import SwitchSettings
-from pyflex.network.topology import spanning_forest, supplied_buses
+from pyflex.network.topology import forest_of, supplied_buses
 from pyflex.network.values import BusName
 from pyflex.studies.common.configurations import EFFORT, changed
 from pyflex.studies.common.switches import read_switches
@@ -58,52 +58,51 @@ def branch_outages(net: Network, branches: Any, switches: Any, budget: int) -> l
         raise ArgumentError(f"Branch {label} is open, so its outage would change nothing.")
     ties = read_switches(net, switches)
     ties = ties[~closed[ties]] if switches is None else ties
-    return [_branch_outage(net, k, ties[ties != k], budget) for k in failing.tolist()]
+    grid = _Grid(net, budget)
+    return [grid.outage(k, ties[ties != k]) for k in failing.tolist()]
 
 
-def _branch_outage(net: Network, failed: int, switches: Ints, budget: int) -> Outage:
-    (_, branch, unit, _), labels = net.arrays, net.branches.index.tolist()
-    dead = ~supplied_buses(net.arrays, _operated(branch.closed, (failed,)))
-    ways = _restorations(net, failed, switches, budget)
-    spare: dict[tuple[int, ...], None] = {}
-    if not (dead & occupied_buses(net)).any():
-        # Nothing needs restoring, but a standby beside the failed branch takes its place.
-        ends = np.sort([branch.from_bus, branch.to_bus], axis=0)
-        beside = (ends == ends[:, [failed]]).all(axis=0)
-        spare = dict.fromkeys(way for way in ways if not beside[list(way)].all())
-    plans = [changed(labels, branch.closed, (failed, *way)) for way in ways if way not in spare]
-    stranded = [u.name for u, at in zip(net.dispatchable, unit.bus, strict=True) if dead[at]]
-    if not ways and not (dead & occupied_buses(net, without=stranded)).any():
-        plans = [Configuration([labels[failed]], tripped=stranded)]
-    resorts = tuple(changed(labels, branch.closed, (failed, *way)) for way in spare)
-    lost = net.buses[dead]
-    names = tuple(lost.index[~lost["internal"]])
-    return Outage("branch", labels[failed], plans, resorts, names, lost["p_load_mw"].sum(), tuple(stranded))
+class _Grid:
+    """What all outages of a network's branches share."""
 
+    def __init__(self, net: Network, budget: int) -> None:
+        self._net, self._budget, self._occupied = net, budget, occupied_buses(net)
+        self._labels: list[str] = net.branch_index.tolist()
+        self._loops = len(forest_of(net.arrays, net.arrays.branch.closed, whole=True).links)
+        buses = net.buses
+        self._load_mw, self._own = buses["p_load_mw"].to_numpy(), ~buses["internal"].to_numpy()
 
-def _restorations(net: Network, failed: int, switches: Ints, budget: int) -> list[tuple[int, ...]]:
-    """The sets of operations that supply every load and unit, with no more loops than before."""
-    faulted = _operated(net.arrays.branch.closed, (failed,))
-    settings = SwitchSettings(
-        net.arrays, faulted, switches, occupied_buses(net), max_changes=budget
-    )
-    count = settings.count(EFFORT)
-    if count is None or count > _MOST_SETTINGS:
-        raise ArgumentError(
-            f"There are {'too many' if count is None else format(count, ',')} ways to switch after "
-            f"the outage of {net.branches.index[failed]}. Name fewer switches, or lower "
-            "max_switch_changes."
+    def outage(self, failed: int, switches: Ints) -> Outage:
+        net, labels, (_, branch, unit, _) = self._net, self._labels, self._net.arrays
+        faulted = branch.closed.copy()
+        faulted[failed] = False
+        dead = ~supplied_buses(net.arrays, faulted)
+        ways = self._restorations(labels[failed], faulted, switches)
+        spare: dict[tuple[int, ...], None] = {}
+        if not (dead & self._occupied).any():
+            # Nothing needs restoring, but a standby beside the failed branch takes its place.
+            ends = np.sort([branch.from_bus, branch.to_bus], axis=0)
+            beside = (ends == ends[:, [failed]]).all(axis=0)
+            spare = dict.fromkeys(way for way in ways if not beside[list(way)].all())
+        plans = [changed(labels, branch.closed, (failed, *way)) for way in ways if way not in spare]
+        stranded = tuple(
+            u.name for u, at in zip(net.dispatchable, unit.bus, strict=True) if dead[at]
         )
-    fixed = faulted & ~np.isin(np.arange(len(faulted)), switches)
-    allowed = _loop_count(net, net.arrays.branch.closed) - _loop_count(net, fixed)
-    return [way for way in settings.changes() if settings.loops_added(way) <= allowed]
+        if not ways and not (dead & occupied_buses(net, without=stranded)).any():
+            plans = [Configuration([labels[failed]], tripped=stranded)]
+        resorts = tuple(changed(labels, branch.closed, (failed, *way)) for way in spare)
+        names, load_mw = tuple(net.bus_index[dead & self._own]), self._load_mw[dead].sum()
+        return Outage("branch", labels[failed], plans, resorts, names, load_mw, stranded)
 
-
-def _loop_count(net: Network, closed: Bools) -> int:
-    bus, branch, _, _ = net.arrays
-    present, roots = np.flatnonzero(closed), np.flatnonzero(bus.reference)
-    return len(spanning_forest(branch.from_bus, branch.to_bus, present, roots, whole=True).links)
-
-
-def _operated(closed: Bools, branches: tuple[int, ...]) -> Bools:
-    return np.asarray(closed ^ np.isin(np.arange(len(closed)), branches))
+    def _restorations(self, label: str, faulted: Bools, switches: Ints) -> list[tuple[int, ...]]:
+        """The operations that supply every load and unit, with no more loops than before."""
+        settings = SwitchSettings(
+            self._net.arrays, faulted, switches, self._occupied, max_changes=self._budget
+        )
+        count = settings.count(EFFORT)
+        if count is None or count > _MOST_SETTINGS:
+            raise ArgumentError(
+                f"There are {'too many' if count is None else format(count, ',')} ways to switch "
+                f"after the outage of {label}. Name fewer switches, or lower max_switch_changes."
+            )
+        return [way for way in settings.changes() if settings.loops(way) <= self._loops]

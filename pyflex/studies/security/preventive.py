@@ -7,19 +7,19 @@ others. Those that are broken join in, until none is.
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from pyflex._types import Complexes, Floats
+from pyflex._types import Bools, Complexes, Floats
 from pyflex.checks import Check
 from pyflex.engines.contract.ties import followers
 from pyflex.engines.power_flow.newton import solve_alike
 from pyflex.network import Network
 from pyflex.runs.workers import run_in_order
 from pyflex.studies.area.boundary.guided import follow_boundary
-from pyflex.studies.area.boundary.table import boundary_table, with_contingency
+from pyflex.studies.area.boundary.table import binding_in, boundary_table, joined, network_limits
 from pyflex.studies.area.records import Traced
 from pyflex.studies.area.snapshots import Snapshot
 from pyflex.studies.area.tracing import area_settings
@@ -44,7 +44,7 @@ def preventive_area(
     # True power flows say nothing of an approximate model, and are slow where voltages are held.
     if not base.cases[0].cost_problem.exact or base.net.arrays.bus.regulated.any():
         return _trace(base, normal, plans)
-    # Most outages leave the units' own ranges as the only limits. Those are tested last.
+    # Those whose own areas end at the units' ranges alone are seldom broken, and are tested last.
     suspects = {
         name
         for name, (_, one) in plans.items()
@@ -53,19 +53,18 @@ def preventive_area(
     held, stacked = normal, dict[str, Plan]()
     while held.failure is None:
         controls, tested = _dispatches(held), dict[str, _Tested]()
-        others = [name for name in plans if name not in stacked]
-        for first in (True, False):
-            names = [name for name in others if (name in suspects) == first]
-            nets = {name: plans[name][1].area.network for name in names}
-            tested |= _test_all(base.net, nets, controls, cores)
+        for suspected in (True, False):
+            names = [n for n in plans if n not in stacked and (n in suspects) == suspected]
+            faulted = {name: plans[name][1].area.network for name in names}
+            tested |= _test_all(base.net, faulted, controls, cores)
             if broken := {name: one.excess for name, one in tested.items() if one.excess.any()}:
                 break
         else:
-            break
+            return _completed(base, held, plans, tested)
         suspects |= set(broken)
-        stacked |= {name: plans[name] for name in _worst(broken)}
+        stacked |= {name: plans[name] for name in _worst(broken, plans)}
         held = _trace(base, normal, stacked)
-    return _completed(base, held, plans, len(stacked), {} if held.failure else tested)
+    return _completed(base, held, plans, {})
 
 
 def _trace(base: Snapshot, normal: Traced, plans: Mapping[str, Plan]) -> Traced:
@@ -100,28 +99,26 @@ def _test_all(
 
 def _test(net: Network, name: str, faulted: Network, controls: Complexes) -> _Tested:
     power, positions = np.split(controls, [len(net.dispatchable)], axis=1)
-    p, q = faulted.arrays.unit.lower
-    power = np.where(followers(net, faulted), power, p + 1j * q)
+    power = np.where(followers(net, faulted), power, faulted.arrays.unit.set_power)
     devices = [device.name for device in net.stepped]
     positions = positions.real[:, [devices.index(device.name) for device in faulted.stepped]]
     check, states = Check(faulted), solve_alike(faulted.arrays, power, positions)
-    excess = np.where(check.confirm(states, limits=False), 0.0, np.inf)
     with np.errstate(invalid="ignore"):
-        for limit in check.limits(states):
-            if limit.element in ("bus", "branch"):
-                worst = limit.excess().max(axis=1, initial=0.0)
-                excess = np.fmax(excess, np.where(worst > 1.0, worst, 0.0))
-        binding = with_contingency([""] * len(power), name, check, states)
-    return _Tested(excess, states.interface, binding)
+        limits = network_limits(check, states)
+        excess = np.max([limit.excess().max(axis=1) for limit in limits], axis=0)
+        excess = np.where(check.confirm(states, limits=False), excess * (excess > 1.0), np.inf)
+        return _Tested(excess, states.interface, binding_in(name, faulted, limits))
 
 
-def _worst(broken: Mapping[str, Floats]) -> Sequence[str]:
-    """Enough to rule out each dispatch. Of neighbouring outages, the worst often cures the rest."""
-    names, excess, chosen = list(broken), np.array(list(broken.values())), []
-    while excess.any():
-        k = excess.max(axis=1).argmax()
-        chosen.append(names[k])
-        excess[:, excess[k] > 0.0] = 0.0
+def _worst(broken: Mapping[str, Floats], plans: Mapping[str, Plan]) -> list[str]:
+    """Of the outages that one tie restores, the worst for a dispatch often cures the rest."""
+    chosen, covered = [], dict[object, Bools]()
+    for name in sorted(broken, key=lambda name: -broken[name].max()):
+        own, ties = broken[name] > 0.0, plans[name][0].close
+        others = covered.setdefault(ties, np.zeros_like(own))
+        if (own & ~others).any():
+            chosen.append(name)
+            others |= own
     return chosen
 
 
@@ -129,7 +126,6 @@ def _completed(
     base: Snapshot,
     held: Traced,
     plans: Mapping[str, Plan],
-    stacked: int,
     tested: Mapping[str, _Tested],
 ) -> Traced:
     """The area that was traced under some contingencies, with what the others add to it."""
@@ -141,8 +137,8 @@ def _completed(
         if "shift_mva" not in rows:
             rows.insert(rows.columns.get_loc("status") + 1, "shift_mva", 0.0)
         rows["shift_mva"] = np.max([rows["shift_mva"], *shifts], axis=0)
-        texts = zip(rows["binding"], *(one.binding for one in tested.values()), strict=False)
-        rows["binding"] = np.array(["; ".join(filter(None, own)) for own in texts], dtype=object)
+        texts = (one.binding[: len(rows)] for one in tested.values())
+        rows["binding"] = joined([rows["binding"], *texts])
     topologies = Topologies(withstand=tuple(everything.items()))
     area = dataclasses.replace(
         area,
@@ -150,6 +146,6 @@ def _completed(
         boundary=boundary_table(area.polygon, rows),
         withstands=everything,
         proof=area.proof + f"; its dispatches also pass the check in {len(tested)} "
-        f"{'more ' * bool(stacked)}contingencies" * bool(tested),
+        f"{'more ' * bool(area.withstands)}contingencies" * bool(tested),
     )
     return held._replace(area=area)

@@ -56,7 +56,9 @@ class _Ring(NamedTuple):
         return both.take(np.lexsort((-both.sides * both.places.real, both.sides)))
 
 
-def guide_of(shape: Any, tolerance_mva: float, points: Complexes, controls: Complexes, *, close: bool) -> Guide | None:
+def guide_of(
+    shape: Any, tolerance_mva: float, points: Complexes, controls: Complexes, *, close: bool
+) -> Guide | None:
     """From an area and the points that were solved for it, if it is one piece without holes."""
     if not isinstance(shape, shapely.Polygon) or shape.is_empty or shape.interiors:
         return None
@@ -142,7 +144,10 @@ def _seeds(case: Case, guide: Guide, least: float, most: float) -> _Ring:
     room = np.sort([np.roll(s, 1) - s, np.roll(s, -1) - s], axis=0) * 0.4 * convex
     own = np.delete(np.arange(len(s)), [0, last])
     low, high = (s + room)[:, own]
-    directions, explore = np.where(convex, normals, 1j * sides)[own], (own % _SPACING == 0) | (not guide.close)
+    directions, explore = (
+        np.where(convex, normals, 1j * sides)[own],
+        (own % _SPACING == 0) | (not guide.close),
+    )
     return _probe(case, guide.axis, directions, low, high, guide.controls[own], explore)
 
 
@@ -164,7 +169,9 @@ def _unchanged(case: Case, guide: Guide, ring: _Ring, tolerance: float) -> Bools
     return np.asarray(same & np.roll(same, -1))
 
 
-def _refined(case: Case, axis: complex, ring: _Ring, tolerance: float, *, first: bool) -> _Ring | None:
+def _refined(
+    case: Case, axis: complex, ring: _Ring, tolerance: float, *, first: bool
+) -> _Ring | None:
     """Test each open edge as `Chains` does. If it fails the `first` time, suspect its ends too."""
     chords = np.roll(ring.places, -1) - ring.places
     ring.settled[np.abs(chords) < tolerance] = True

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import shapely
 
 from pyflex._types import Bools, Complexes, Ints
 from pyflex.checks import Check, report
+from pyflex.checks.limits import Limit
 from pyflex.network import Network
 from pyflex.network.state import States
 from pyflex.studies.area.boundary.vertices import (
@@ -71,27 +72,36 @@ def solved_rows(
     check, states = case.engine.check(net), found.states[0]
     if vertices:
         warn_of_collapse(net, states)
-    binding = report.binding_text(check, states)
+    binding = [report.binding_text(check, states)]
     after = zip(case.contingencies, case.cost_problem.snapshots[1:], found.states[1:], strict=True)
     for name, faulted, later in after:
-        binding = with_contingency(binding, name, case.engine.check(faulted), later)
+        binding.append(binding_in(name, faulted, network_limits(case.engine.check(faulted), later)))
     columns = {
         "p_mw": states.interface.real,
         "q_mvar": states.interface.imag,
-        "binding": np.array(binding, dtype=object),
+        "binding": joined(binding),
         "status": verdicts.statuses(found),
     }
     columns |= verdicts.evidence_columns(case, check, found) | dispatch_columns(net, states)
     return pd.DataFrame(columns | switch_columns(net, states, topologies.switching))
 
 
-def with_contingency(binding: Sequence[str], name: str, check: Check, later: States) -> list[str]:
-    """Each vertex's binding limits, and then those of the network in a contingency."""
-    texts = report.binding_text(check, later, ("bus", "branch"))
-    return [
-        "; ".join([*filter(None, [old]), *(f"{w} in {name}" for w in new.split("; ") if w)])
-        for old, new in zip(binding, texts, strict=True)
-    ]
+def network_limits(check: Check, states: States) -> list[Limit]:
+    """A contingency does not change whether a dispatch keeps the units' own."""
+    return [limit for limit in check.limits(states) if limit.element in ("bus", "branch")]
+
+
+def binding_in(name: str, faulted: Network, limits: Sequence[Limit]) -> list[str]:
+    """For each vertex, those of a contingency's limits that bind."""
+    texts = report.binding_among(faulted, limits)
+    return [text and "; ".join(f"{each} in {name}" for each in text.split("; ")) for text in texts]
+
+
+def joined(texts: Iterable[Iterable[str]]) -> Any:
+    """One column of binding limits from several."""
+    return np.array(
+        ["; ".join(filter(None, own)) for own in zip(*texts, strict=True)], dtype=object
+    )
 
 
 def boundary_table(geometry: Any, rows: pd.DataFrame) -> pd.DataFrame:
