@@ -7,6 +7,7 @@ others. Those that are broken join in, until none is.
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -24,7 +25,7 @@ from pyflex.studies.area.records import Traced
 from pyflex.studies.area.snapshots import Snapshot
 from pyflex.studies.area.tracing import area_settings
 from pyflex.studies.common.topologies import Topologies
-from pyflex.studies.security.restoration import Plan, normal_guide
+from pyflex.studies.security.restoration import Plan, normal_guide, place_for
 
 _INSIDE = 10  # dispatches that are tested besides the boundary's, at a power flow each
 
@@ -91,13 +92,13 @@ def _dispatches(held: Traced) -> Complexes:
 def _test_all(
     net: Network, faulted: Mapping[str, Network], controls: Complexes, cores: int
 ) -> dict[str, _Tested]:
-    def test(name: str) -> _Tested:
-        return _test(net, name, faulted[name], controls)
+    test, place = functools.partial(_test, net, controls), place_for(net, len(faulted))
+    tested = run_in_order(test, list(faulted.items()), cores, place)
+    return dict(zip(faulted, tested, strict=True))
 
-    return dict(zip(faulted, run_in_order(test, list(faulted), cores, "threads"), strict=True))
 
-
-def _test(net: Network, name: str, faulted: Network, controls: Complexes) -> _Tested:
+def _test(net: Network, controls: Complexes, contingency: tuple[str, Network]) -> _Tested:
+    name, faulted = contingency
     power, positions = np.split(controls, [len(net.dispatchable)], axis=1)
     power = np.where(followers(net, faulted), power, faulted.arrays.unit.set_power)
     devices = [device.name for device in net.stepped]

@@ -13,7 +13,7 @@ import numpy as np
 
 from pyflex.network import Configuration, Network
 from pyflex.runs.progress import progress_bar
-from pyflex.runs.workers import run_in_order
+from pyflex.runs.workers import Place, run_in_order
 from pyflex.store.chunks import Record
 from pyflex.studies.area.boundary.guided import Guide, follow_boundary, guide_of
 from pyflex.studies.area.boundary.vertices import Outline, outputs_of, points_of
@@ -28,6 +28,7 @@ _CLEARLY = 1e-4  # of the normal area: what a plan must gain over a simpler one
 # Outages that guide each other in turn. More save solves, but share out less evenly among workers,
 # and leave more room for a plan to be the best between the first and the last only.
 _GROUP = 12
+_WORTH_PROCESSES = 8000  # outages times buses, which take about as long as processes take to start
 
 
 class _Tried(NamedTuple):
@@ -52,13 +53,18 @@ def best_plans(
     groups, count = _neighbours(outages), len(outages) if outages[1:] else None
     with (
         progress_bar("Tracing boundaries", count, progress) as advance,
-        closing(run_in_order(restore, groups, cores, "either")) as answers,
+        closing(run_in_order(restore, groups, cores, place_for(base.net, len(outages)))) as answers,
     ):
         for restored in answers:
             for name, (plan, net, record) in restored.items():
                 best[name] = plan, dataclasses.replace(base, name=name, whole=net).traced(record)
             advance(len(restored))
     return {outage.name: best[outage.name] for outage in outages}
+
+
+def place_for(net: Network, outages: int) -> Place:
+    """A large study goes to processes at once, without timing its first task here."""
+    return "processes" if outages * len(net.bus_index) > _WORTH_PROCESSES else "either"
 
 
 def normal_guide(normal: Traced) -> Guide | None:
