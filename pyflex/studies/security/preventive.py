@@ -28,6 +28,7 @@ from pyflex.studies.common.topologies import Topologies
 from pyflex.studies.security.restoration import Plan, normal_guide, place_for
 
 _INSIDE = 10  # dispatches that are tested besides the boundary's, at a power flow each
+_BATCH = 6  # contingencies in one task. More are cheaper to send, and share out less evenly
 
 
 class _Tested(NamedTuple):
@@ -92,17 +93,22 @@ def _dispatches(held: Traced) -> Complexes:
 def _test_all(
     net: Network, faulted: Mapping[str, Network], controls: Complexes, cores: int
 ) -> dict[str, _Tested]:
-    test, place = functools.partial(_test, net, controls), place_for(net, len(faulted))
-    tested = run_in_order(test, list(faulted.items()), cores, place)
-    return dict(zip(faulted, tested, strict=True))
+    pairs, place = list(faulted.items()), place_for(net, len(faulted))
+    batches = [dict(pairs[k : k + _BATCH]) for k in range(0, len(pairs), _BATCH)]
+    answers = run_in_order(functools.partial(_test_batch, net, controls), batches, cores, place)
+    return {name: tested for answer in answers for name, tested in answer.items()}
 
 
-def _test(net: Network, controls: Complexes, contingency: tuple[str, Network]) -> _Tested:
-    name, faulted = contingency
-    power, positions = np.split(controls, [len(net.dispatchable)], axis=1)
-    power = np.where(followers(net, faulted), power, faulted.arrays.unit.set_power)
-    devices = [device.name for device in net.stepped]
-    positions = positions.real[:, [devices.index(device.name) for device in faulted.stepped]]
+def _test_batch(
+    net: Network, controls: Complexes, faulted: Mapping[str, Network]
+) -> dict[str, _Tested]:
+    return {name: _test(net, controls, name, one) for name, one in faulted.items()}
+
+
+def _test(net: Network, controls: Complexes, name: str, faulted: Network) -> _Tested:
+    units, devices = len(net.dispatchable), [device.name for device in net.stepped]
+    power = np.where(followers(net, faulted), controls[:, :units], faulted.arrays.unit.set_power)
+    positions = controls.real[:, [units + devices.index(own.name) for own in faulted.stepped]]
     check, states = Check(faulted), solve_alike(faulted.arrays, power, positions)
     with np.errstate(invalid="ignore"):
         limits = network_limits(check, states)

@@ -52,7 +52,7 @@ class _Ring(NamedTuple):
 
     def joined(self, other: _Ring) -> _Ring:
         """Anticlockwise."""
-        both = _Ring(*map(np.concatenate, zip(self, other, strict=True)))
+        both = _Ring._make(map(np.concatenate, zip(self, other, strict=True)))
         return both.take(np.lexsort((-both.sides * both.places.real, both.sides)))
 
 
@@ -79,7 +79,7 @@ def follow_boundary(cases: Sequence[Case], guide: Guide | None, tolerance: float
     if guide is None or others or not _suits(case, guide):
         return None
     noise = NOISE * case.engine.check(case.net).tolerance_mva
-    at, signs = [0, guide.places.real.argmax()], np.array([-1.0, 1.0])
+    at, signs = [0, int(guide.places.real.argmax())], np.array([-1.0, 1.0])
     found = case.farthest(signs * guide.axis, guide.controls[at])
     if not found.solved.all():
         return None if found.solved.any() else Outline(shapely.Polygon(), [], 0.0)
@@ -135,7 +135,7 @@ def _probe(
 
 def _seeds(case: Case, guide: Guide, least: float, most: float) -> _Ring:
     """The guide's vertices, stretched between the new ends. A corner may slide to stay one."""
-    known, last = guide.places, guide.places.real.argmax()
+    known, last = guide.places, int(guide.places.real.argmax())
     s = np.interp(known.real, known.real[[0, last]], [least, most])
     before, after = known - np.roll(known, 1), np.roll(known, -1) - known
     normals = -1j * (before / np.abs(before) + after / np.abs(after))
