@@ -107,7 +107,7 @@ def _inputs(name, kind):
 def _required(name, kind, path):
     """Reachable points, the step that `pyflex init` would write, and samples of long lists."""
     large = len(grid_of(name).bus) > 50
-    if kind == "security" and name == "hv":  # hundreds of outages take too long
+    if kind == "security" and large and name != "mv":  # hundreds of outages take too long
         closed = pyflex.read_study(path).network.own_branches
         return {"branches": closed.index[closed][:: 130 if name == "hv" else 40].tolist()}
     if kind == "site_analysis" and large:  # and so do hundreds of sites, at seconds each
