@@ -39,6 +39,7 @@ def report(benchmark, pytestconfig):
     before = json.loads(saved.read_text("utf-8")) if saved else {}
 
     def add(what, value, target="", detail=""):
+        benchmark._mode = benchmark._mode or "report"  # or it warns where a test times itself
         benchmark.extra_info[what] = value = float(value)
         worse = regressed(value, before.get(what), target, pytestconfig.getoption("allowed"))
         missed = target and not _HOLDS[target.split()[0]](value, float(target.split()[1]))

@@ -60,7 +60,7 @@ def flexible(name):
 
 @cache
 def fixed(name):
-    """Without units. A SimBench grid is taken on an evening, when it keeps its limits unaided."""
+    """Without units. A SimBench grid is taken on an evening, when most keep their limits."""
     return _read(name) if name == "oberrhein" else _read(name, profiles=DAY).at(76)
 
 

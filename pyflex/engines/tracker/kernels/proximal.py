@@ -45,7 +45,7 @@ _LEAST_RHO, _COLD_RHO, _RETREAT_RHO, _RESTORING_RHO, _RHO_FALL = 4e-3, 0.03, 1.0
 # Of the merit: a gain that is not worth another move, and the same for a point of a boundary. A
 # continued solve may stop sooner, since it inherits the gains of those before it.
 _ENOUGH, _FAR_ENOUGH, _CONTINUED_ENOUGH = 3e-7, 1e-5, 3e-5
-_OF_PENALTY = 1e-2  # likewise, where the rows cannot be met
+_OF_MISSED, _OF_BROKEN = 1e-2, 1e-4  # likewise, of the penalties on the request and on limits
 _NOISE = 4.0  # merits within so many such gains may be the same optimum
 _TINY_MOVE = 1e-5  # the weighted square of a last move that leaves nothing to restore
 _ROUGHLY, _EXACTLY = 1e-5, 2e-10  # how well the rows are met on the way, and at the end
@@ -161,9 +161,9 @@ def _as_predicted(point: Point, sp: Separable) -> bool:
 
 
 @kernel
-def _merit(sp: Separable) -> tuple[float, float]:
-    """The units' cost, and the penalty on the rows that cannot be met."""
-    units, cost, penalty = sp.units, filled(0.0), 0.0
+def _merit(sp: Separable) -> tuple[float, float, float]:
+    """The units' cost, and the penalties on the bands and on the limits that cannot be met."""
+    units, cost, missed, broken = sp.units, filled(0.0), 0.0, 0.0
     for j in range(0, len(sp.move), WIDTH):
         distance = load(units.output, j) - load(units.set_point, j)
         cost += maximum(load(units.up, j) * distance, 0.0 - load(units.down, j) * distance)
@@ -171,8 +171,9 @@ def _merit(sp: Separable) -> tuple[float, float]:
         row = sp.items[r]
         excess = max(row.low - row.z, row.z - row.high)
         if abs(row.price) == row.penalty and excess > (REACHED if r < BANDS else monitor.FEASIBLE):
-            penalty += row.penalty * excess
-    return total(cost), penalty
+            missed += row.penalty * excess * (r < BANDS)
+            broken += row.penalty * excess * (r >= BANDS)
+    return total(cost), missed, broken
 
 
 @kernel
@@ -188,11 +189,11 @@ def _find_move(
         second, state.square = _curvature(matrix, grid, point, sp), _square(sp)
         size, curvature = price_size(sp), second / state.square
         state.used, state.wanted = state.rho / size, curvature / size
-        cost, penalty = _merit(sp)
+        cost, missed, broken = _merit(sp)
         worth = abs(cost) + 0.01 if goal.cost else min(size, 1.0)
         enough = _CONTINUED_ENOUGH if sp.counts[0].continued else _ENOUGH
         enough = enough if goal.cost or goal.square else _FAR_ENOUGH
-        state.enough = enough * worth + _OF_PENALTY * penalty
+        state.enough = enough * worth + _OF_MISSED * missed + _OF_BROKEN * broken
         state.gain = state.rho * state.square
         # A move along which the true curvature is over twice rho would do harm.
         if curvature < 2.0 * state.rho and state.used > 0.01 * _LEAST_RHO:
@@ -239,12 +240,10 @@ def solve_separable(
         evaluate_limits(grid.limits, grid.terms, point.x, point.values)
         if settled and mismatch < BALANCED**2 and _as_predicted(point, sp):
             if not monitor.extend(grid, point, counts, False):
-                y, (cost, penalty) = linearise.interface_power(point), _merit(sp)
-                outcome.merit = linearise.interface_merit(goal, y) + cost + penalty
-                outcome.status, outcome.noise = (
-                    INFEASIBLE if penalty else OPTIMAL,
-                    _NOISE * state.enough,
-                )
+                y, (cost, missed, broken) = linearise.interface_power(point), _merit(sp)
+                outcome.merit = linearise.interface_merit(goal, y) + cost + missed + broken
+                outcome.status = INFEASIBLE if missed or broken else OPTIMAL
+                outcome.noise = _NOISE * state.enough
                 return
             finishing = 0
         outcome.iterations += 1
