@@ -30,7 +30,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pyflex._types import Bools, Complexes, Floats, Ints
-from pyflex.engines.contract.expression import Expression, Quantity, as_expression
+from pyflex.engines.contract.expression import Expression, Quantity
 from pyflex.engines.contract.ties import differences
 from pyflex.network import Network
 from pyflex.network.state import States
@@ -47,8 +47,13 @@ class Constraint(NamedTuple):
 
     def bounds(self, values: Mapping[str, Floats], count: int) -> Floats:
         """The (2, count) bounds under each setting of the parameters."""
-        sides = (as_expression(side).coefficients(values, count) for side in self[1:])
-        return np.array([side.get((), np.zeros(count)) for side in sides])
+        found = np.empty((2, count))
+        for k, side in enumerate(self[1:]):
+            if isinstance(side, Expression):
+                found[k] = side.coefficients(values, count).get((), 0.0)
+            else:
+                found[k] = side
+        return found
 
 
 class Variable(NamedTuple):
@@ -129,6 +134,7 @@ class Batch(NamedTuple):
     thorough: bool = False  # believe "infeasible" only from a general solver, after several starts
     warm: bool = False  # the starts are optima nearby, whose branch the first step must keep
     corners: int = 0  # in place of `starts`: so many random corners of the first snapshot's ranges
+    gap: float = 0.0  # the share of the objective's range that a decomposition may leave ungained
 
     def take(self, rows: Ints) -> Batch:
         return self._replace(
