@@ -10,7 +10,7 @@ from pyflex.engines.contract.starts import nearest_settings
 from pyflex.engines.tracker.goals import Goals, bounded_unit, marshal_controls, marshal_goals
 from pyflex.engines.tracker.kernels import layout
 from pyflex.engines.tracker.kernels.jit import Records, compilation_notice
-from pyflex.engines.tracker.kernels.layout import Operations, Run
+from pyflex.engines.tracker.kernels.layout import Operations, Run, Work
 from pyflex.engines.tracker.kernels.run import track
 from pyflex.engines.tracker.network import TrackedNetwork
 from pyflex.system.interruption import raise_if_stopped
@@ -27,12 +27,14 @@ def solve_goals(
     controls: Records | None = None,
     binding: tuple[Records, Ints] | None = None,
     operations: Operations | None = None,
+    work: Work | None = None,
 ) -> Run:
     """Run the kernels. `layout.Run` says what the arguments mean.
 
     `binding` gives each start the rows that it should monitor from the outset, and their number.
+    A caller with many small batches can lend the same `work` to each.
     """
-    work, count = network.workspace(), len(goals.goals)
+    work, count = work or network.workspace(), len(goals.goals)
     outcomes = np.zeros(count, dtype=layout.OUTCOME)
     outcomes["status"], outcomes["merit"] = Status.FAILED, np.inf
     monitored = np.empty((count, len(work.point.monitored)), dtype=layout.MONITORED)
