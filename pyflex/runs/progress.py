@@ -29,7 +29,13 @@ def progress_bar(
     count = TimeElapsedColumn() if total is None else MofNCompleteColumn()
     with Progress(*Progress.get_default_columns(), count, console=console, transient=True) as bar:
         task = bar.add_task(label, total=total, completed=done)
-        yield lambda more: bar.advance(task, more)
+
+        def advance(more: int) -> None:
+            bar.advance(task, more)
+            if total is None:
+                bar.update(task, description=f"{label}: {bar.tasks[0].completed:,.0f}")
+
+        yield advance
 
 
 class _Lines:
@@ -45,7 +51,8 @@ class _Lines:
 
     def _show(self) -> None:
         self._shown = time.monotonic()
-        count = "" if self._total is None else f": {self._done:,} of {self._total:,}"
+        so_far = f": {self._done:,}" if self._done else ""
+        count = so_far if self._total is None else f": {self._done:,} of {self._total:,}"
         print(
             f"{self._label}{count} after {self._shown - self._began:.0f} s",
             file=sys.stderr,
