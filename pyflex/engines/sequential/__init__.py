@@ -1,1 +1,1 @@
-"""Many coupled snapshots, by successive linear programs. ``docs/tracker.md`` gives the method."""
+"""Many coupled snapshots, by decomposition or successive linear programs."""

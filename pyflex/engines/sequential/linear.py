@@ -13,6 +13,7 @@ from pyflex.errors import EngineError
 
 # A warning is only about dropped entries, or shows in the model's status.
 _ERROR = highspy.HighsStatus.kError
+_OPTIMAL = highspy.HighsModelStatus.kOptimal
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -54,15 +55,64 @@ class Refused(Exception):
     """HiGHS answered a call with an error."""
 
 
+def _new_highs() -> Any:
+    highs = highspy.Highs()
+    for name, value in _OPTIONS.items():
+        if highs.setOptionValue(name, value) == _ERROR:
+            raise EngineError(
+                f"HiGHS {highs.version()} does not take the option {name}={value!r}. "
+                "engine='native' does without HiGHS."
+            )
+    return highs
+
+
+def _run(highs: Any) -> Any:
+    """HiGHS keeps a pool for each calling thread, and refuses a run that asks for another size.
+
+    So the pool of the user's own last run is ended, and none is left for their next.
+    """
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        return highs.run()
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
+class GrowingProgram:
+    """One program that gains rows between its solves. HiGHS keeps the basis."""
+
+    def __init__(self, cost: Floats, lower: Floats, upper: Floats) -> None:
+        self._highs, self.cost, self.rows, self._refused = _new_highs(), cost, 0, False
+        self._note(self._highs.addVars(len(cost), lower, upper))
+        self._note(self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost))
+
+    def _note(self, status: Any) -> None:
+        self._refused |= status == _ERROR
+
+    def add_rows(self, matrix: scipy.sparse.csr_array, lower: Floats, upper: Floats) -> None:
+        entries = (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        self._note(self._highs.addRows(len(lower), lower, upper, *entries))
+        self.rows += len(lower)
+
+    def set_row_upper(self, rows: Ints, upper: Floats) -> None:
+        """Of rows without a lower bound."""
+        for row, value in zip(rows.tolist(), upper.tolist(), strict=True):
+            self._note(self._highs.changeRowBounds(row, -np.inf, value))
+
+    def solve(self) -> Optimum | None:
+        """None unless HiGHS has taken every number and found an optimum."""
+        highs = self._highs
+        for _ in range(0 if self._refused else 2):
+            if _run(highs) != _ERROR and highs.getModelStatus() == _OPTIMAL:
+                solution = highs.getSolution()
+                return Optimum(np.array(solution.col_value), np.array(solution.row_dual))
+            highs.clearSolver()  # the basis may have been at fault
+        return None
+
+
 class LinearPrograms:
     def __init__(self) -> None:
-        self._highs = highspy.Highs()
-        for name, value in _OPTIONS.items():
-            if self._highs.setOptionValue(name, value) == _ERROR:
-                raise EngineError(
-                    f"HiGHS {self._highs.version()} does not take the option {name}={value!r}. "
-                    "engine='native' does without HiGHS."
-                )
+        self._highs = _new_highs()
         self._columns: dict[int, Any] = {}
         self._rows: dict[int, Any] = {}
 
@@ -73,12 +123,12 @@ class LinearPrograms:
             self._pass(program)
             if warm and highs.setBasis(self._basis(program)) == _ERROR:
                 continue
-            if self._run() == _ERROR:
+            if _run(highs) == _ERROR:
                 if warm:
                     continue
                 status = highs.modelStatusToString(highs.getModelStatus())
                 raise Refused(f"its run ended in an error, with the status {status!r}")
-            if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            if highs.getModelStatus() == _OPTIMAL:
                 basis, solution = highs.getBasis(), highs.getSolution()
                 self._columns = dict(
                     zip(program.column_names.tolist(), basis.col_status, strict=True)
@@ -101,17 +151,6 @@ class LinearPrograms:
         )
         if status == _ERROR:
             raise Refused("it does not take the program's numbers")
-
-    def _run(self) -> Any:
-        """HiGHS keeps a pool for each calling thread, and refuses a run that asks for another size.
-
-        So the pool of the user's own last run is ended, and none is left for their next.
-        """
-        highspy.Highs.resetGlobalScheduler(True)
-        try:
-            return self._highs.run()
-        finally:
-            highspy.Highs.resetGlobalScheduler(True)
 
     def _basis(self, program: Program) -> Any:
         basis, status = highspy.HighsBasis(), highspy.HighsBasisStatus

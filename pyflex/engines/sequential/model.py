@@ -18,7 +18,7 @@ from pyflex.engines.sequential.terms import Numbers, Terms
 from pyflex.engines.tracker.network import TrackedNetwork
 from pyflex.errors import warn
 from pyflex.network import Network
-from pyflex.system.interruption import raise_if_stopped
+from pyflex.system.iterations import begin_iteration
 
 _ITERATIONS = 150  # linear programs, after which Ipopt takes over if the problem is small enough
 _FEASIBLE = 1e-7  # a tenth of what the independent check allows
@@ -76,7 +76,7 @@ class _Descent:
         last = np.zeros(self._controls)
         closing, stuck = False, 0
         for self.steps in range(_ITERATIONS):
-            raise_if_stopped()
+            begin_iteration()
             measured = self.flows.measure()
             broken = self._violation(measured)
             if closing and broken <= _FEASIBLE:
