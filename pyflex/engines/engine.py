@@ -66,7 +66,7 @@ class Engine:
         if batch.corners:
             return from_corners(functools.partial(self.solve, problem), problem, batch)
         if self._sequences(problem):
-            return self._solve_in_sequence(problem, batch)
+            return self._solve_by_snapshot(problem, batch)
         if not self.tracks(problem):
             return self._general(problem).solve(batch)
         found = self._tracker(problem).solve(batch)
@@ -85,6 +85,24 @@ class Engine:
             and len(problem.snapshots) > 1
             and self._once("linear", problem, lambda: _linear(problem))
         )
+
+    def _solve_by_snapshot(self, problem: Problem, batch: Batch) -> Solutions:
+        """By decomposition where the problem allows it. What that leaves is solved as a whole."""
+        from pyflex.engines.sequential.decomposition import DecomposedModel, decomposable
+
+        def build() -> Model:
+            many = self.separates(Problem(problem.snapshots[:1], problem.objective))
+            model = DecomposedModel(
+                problem, lambda net: self._prepared((net,), False, many), separable=many
+            )
+            return self._checked(model, problem)
+
+        if not self._once("decomposable", problem, lambda: decomposable(problem)):
+            return self._solve_in_sequence(problem, batch)
+        found = self._once("decomposed", problem, build).solve(batch)
+        if len(rows := np.flatnonzero(~found.solved)):
+            found.put(rows, self._solve_in_sequence(problem, batch.take(rows)))
+        return found
 
     def _solve_in_sequence(self, problem: Problem, batch: Batch) -> Solutions:
         from pyflex.engines.sequential.model import SequentialModel
