@@ -64,6 +64,11 @@ class Horizon:
         """How its problems treat positions."""
         return "fixed" if self.max_tap_moves is None else "relaxed"
 
+    @property
+    def separate(self) -> bool:
+        """Whether only the outputs of ramped units and stores tie one snapshot to another."""
+        return len(self.scenarios) == 1 and self.max_tap_moves is None
+
     def settings(self, settings: Settings) -> dict[str, Any]:
         """What a result records."""
         starts = {

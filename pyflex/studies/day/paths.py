@@ -6,7 +6,7 @@ charges and discharges at once, those choices are rounded and it is solved again
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +36,16 @@ class _Battery(NamedTuple):
     rows: list[int]  # that split its output
 
 
+class _Rounding(NamedTuple):
+    charging: list[Bools]  # for each battery
+    found: Solutions
+
+
 class Paths:
-    """`coupled=False` leaves out ramps and stored energy. `pattern` fixes storage outputs."""
+    """`coupled=False` leaves out ramps and stored energy. `pattern` fixes storage outputs.
+
+    `gap` is as in `Batch`, for an objective in MVAh. Rounding is improved on up to `flips` times.
+    """
 
     def __init__(
         self,
@@ -46,7 +54,10 @@ class Paths:
         *,
         coupled: bool = True,
         pattern: Mapping[str, Floats] | None = None,
+        gap: float = 0.0,
+        flips: int = 0,
     ) -> None:
+        self._gap, self._flips = gap, flips
         self.horizon, self.engine, self.builder = horizon, engine, Builder(horizon)
         self._batteries: list[_Battery] = []
         for s in range(len(horizon.scenarios)) if coupled else ():
@@ -108,26 +119,39 @@ class Paths:
         warm: bool = False,
     ) -> Solutions:
         """One row, with whole positions and no battery both ways."""
-        relaxed = self.relaxed(problem, values, start, warm=warm)
-        if not relaxed.solved[0]:
-            return relaxed
-        answers = [
-            self.at(problem, values, schedule, relaxed.controls[0], warm=warm)
-            for schedule in self.moves.schedules(relaxed)
-        ]
-        return _best(answers) if answers else self._one_way(problem, values, relaxed)
+        return self.solve_each(problem, [values], None if start is None else [start], warm=warm)[0]
 
-    def relaxed(
+    def solve_each(
         self,
         problem: Problem,
-        values: Mapping[str, float],
-        start: Complexes | None,
+        settings: Sequence[Mapping[str, float]],
+        starts: Sequence[Complexes] | None,
         *,
-        warm: bool,
+        warm: bool = False,
+    ) -> list[Solutions]:
+        """The same for many settings, which cost less together."""
+        relaxed = self._batch(problem, list(map(self._loosened, settings)), starts, warm)
+        if not self.moves.values():
+            return self._one_way(problem, settings, relaxed)
+        return [
+            _best(
+                [
+                    self.at(problem, values, schedule, found.controls[0], warm=warm)
+                    for schedule in self.moves.schedules(found)
+                ]
+            )
+            if found.solved[0]
+            else found
+            for values, found in zip(settings, relaxed, strict=True)
+        ]
+
+    def relaxed(
+        self, problem: Problem, values: Mapping[str, float], start: Complexes, *, warm: bool
     ) -> Solutions:
-        return self._once(
-            problem, {**values, **self.moves.values(), **self._modes(None)}, start, warm
-        )
+        return self._batch(problem, [self._loosened(values)], [start], warm)[0]
+
+    def _loosened(self, values: Mapping[str, float]) -> dict[str, float]:
+        return {**values, **self.moves.values(), **self._modes(None)}
 
     def at(
         self,
@@ -140,41 +164,85 @@ class Paths:
     ) -> Solutions:
         """With the positions fixed at (periods, devices)."""
         own = {**values, **self.moves.values(schedule)}
-        found = self._once(problem, own | self._modes(None), start, warm)
-        found = self._one_way(problem, own, found) if found.solved[0] else found
+        relaxed = self._batch(problem, [own | self._modes(None)], [start], warm)
+        (found,) = self._one_way(problem, [own], relaxed)
         for states in found.states:
             states.positions[:] = states.positions.round() + 0.0
         return _best([found])
 
-    def _once(
+    def _batch(
         self,
         problem: Problem,
-        values: Mapping[str, float],
-        start: Complexes | None,
+        settings: Sequence[Mapping[str, float]],
+        starts: Sequence[Complexes] | None,
         warm: bool = False,
-    ) -> Solutions:
-        columns = {name: np.array([value]) for name, value in values.items()}
-        starts = None if start is None else start[None]
-        return self.engine.solve(problem, Batch(1, columns, starts, warm=warm))
+    ) -> list[Solutions]:
+        if not settings:
+            return []
+        columns = {name: np.array([values[name] for values in settings]) for name in settings[0]}
+        given = None if starts is None else np.array(starts)
+        found = self.engine.solve(
+            problem, Batch(len(settings), columns, given, warm=warm, gap=self._gap)
+        )
+        return [found.take([row]) for row in range(len(settings))]
 
     def _one_way(
-        self, problem: Problem, values: Mapping[str, float], relaxed: Solutions
-    ) -> Solutions:
-        answers: list[Solutions] = []
-        tried: list[dict[str, float]] = []
-        for rank, choice in enumerate(self._choices(relaxed)):
-            last_resort = rank == 2 and any(found.solved[0] for found in answers)
-            if not last_resort and (modes := self._modes(choice)) not in tried:
-                tried.append(modes)
-                answers.append(self._once(problem, {**values, **modes}, relaxed.controls[0]))
-        return _best(answers) if answers else relaxed
+        self, problem: Problem, settings: Sequence[Mapping[str, float]], relaxed: list[Solutions]
+    ) -> list[Solutions]:
+        """Each choice is tried until one loses next to nothing, the last only if none works."""
+        choices = [self._choices(found) for found in relaxed]
+        tried: list[list[_Rounding]] = [[] for _ in relaxed]
+
+        def losing(least: float) -> list[int]:
+            losses = (
+                [new.objective[0] - found.objective[0] for _, new in own if new.solved[0]]
+                for own, found in zip(tried, relaxed, strict=True)
+            )
+            return [
+                row
+                for row, own in enumerate(losses)
+                if relaxed[row].solved[0] and min(own, default=np.inf) >= least
+            ]
+
+        def attempt(asked: dict[int, list[Bools] | None]) -> None:
+            new = {
+                row: charging
+                for row, charging in asked.items()
+                if charging and not any(np.array_equal(charging, old) for old, _ in tried[row])
+            }
+            values = [{**settings[row], **self._modes(charging)} for row, charging in new.items()]
+            answers = self._batch(problem, values, [relaxed[row].controls[0] for row in new])
+            for (row, charging), found in zip(new.items(), answers, strict=True):
+                tried[row].append(_Rounding(charging, found))
+
+        little = 2.0 * self._gap * self.horizon.scale * self.horizon.hours.sum()
+        for least in (little, little, np.inf):
+            attempt({row: next(choices[row], None) for row in losing(least)})
+        for _ in range(self._flips):
+            attempt({row: self._flipped(tried[row]) for row in losing(3.0 * little) if tried[row]})
+        return [
+            _best([new for _, new in own]) if own else found
+            for own, found in zip(tried, relaxed, strict=True)
+        ]
+
+    def _flipped(self, tried: list[_Rounding]) -> list[Bools] | None:
+        """The best rounding, with each idle period free to go the other way. That cannot lose."""
+        charging, found = min(tried, key=lambda rounding: _rank(rounding.found))
+        if not found.solved[0]:
+            return None
+        idle = (into + out < 1e-6 * self.horizon.scale for into, out in self._splits(found))
+        return [old ^ own for old, own in zip(charging, idle, strict=True)]
+
+    def _splits(self, found: Solutions) -> list[list[Floats]]:
+        """Each battery's charge and discharge."""
+        return [
+            [values_of(side, found.variables[0]) for side in battery[2:4]]
+            for battery in self._batteries
+        ]
 
     def _choices(self, relaxed: Solutions) -> Iterator[list[Bools]]:
         """When each battery charges, if any does both: the boldest choice first."""
-        splits = [
-            [values_of(side, relaxed.variables[0]) for side in battery[2:4]]
-            for battery in self._batteries
-        ]
+        splits = self._splits(relaxed)
         wasted = [
             np.minimum(*split) * (1.0 - b.storage.efficiency) > 1e-7 * self.horizon.scale
             for b, split in zip(self._batteries, splits, strict=True)
@@ -209,10 +277,12 @@ class Paths:
         return values
 
 
+def _rank(found: Solutions) -> tuple[int, float]:
+    return found.status[0], found.objective[0] if found.solved[0] else 0.0
+
+
 def _best(answers: list[Solutions]) -> Solutions:
     """Of some roundings, which need not include the best there is."""
-    best = min(
-        answers, key=lambda found: (found.status[0], found.objective[0] if found.solved[0] else 0.0)
-    )
+    best = min(answers, key=_rank)
     best.cut_short[:] = True
     return best

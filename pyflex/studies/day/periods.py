@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Periods:
         self.cases = [
             Case(net, engine, integers=integers) for nets in horizon.snapshots for net in nets
         ]
-        self._alone = len(horizon.scenarios) == 1 and integers == "fixed" and self.cases[0].tracked
+        self.alone = horizon.separate and self.cases[0].tracked
         names = [unit.name for unit in horizon.net.dispatchable]
         self._tied = {
             name: k
@@ -45,18 +45,21 @@ class Periods:
             dataclasses.replace(case.reach_problem, constraints=held) for case in self.cases
         ]
 
-    def starts(self, directions: Complexes) -> Complexes:
+    def starts(
+        self, directions: Complexes, advance: Callable[[int], None] = lambda more: None
+    ) -> Complexes:
         """(directions, snapshots, controls)."""
         found = []
         for case in self.cases:
             home = np.tile(set_point_start(case.net), (len(directions), 1))
             own = case.farthest(directions, home, explore=case.tracked)
             found.append(np.where(own.solved[:, None], own.controls, home))
+            advance(1)
         return np.stack(found, axis=1)
 
     def improve(self, directions: Complexes, days: Sequence[Solutions]) -> None:
         """Solve each period of each day again, with the outputs that couple the periods held."""
-        if not (self._alone and days):
+        if not (self.alone and days):
             return
         for t, (case, problem) in enumerate(zip(self.cases, self._holding, strict=True)):
             old = stacked([day.states[t] for day in days])

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from pyflex._types import Bools, Floats
+from pyflex._types import Bools, Floats, Ints
 from pyflex.network import Storage
 
 _LEVELS = 241  # of stored energy
@@ -41,21 +43,37 @@ def charging_periods(storage: Storage, hours: Floats, worth: Floats, kept: Float
         for soc in storage.soc
     )
     levels = np.union1d(np.linspace(low, high, _LEVELS), [0.0])
-    gain, home = levels[:, None] - levels, int(np.searchsorted(levels, 0.0))
-    energy = np.where(gain > 0.0, -gain / storage.efficiency, -gain * storage.efficiency)
-    best, sources = np.where(levels == 0.0, 0.0, -np.inf), []
-    for length, price, sign in zip(hours, worth, np.sign(kept), strict=True):
-        power = energy / length
-        options = np.where(
-            (np.abs(power) <= storage.power_mw * (1.0 + 1e-9)) & (power * sign >= 0.0),
-            best + price * power,
-            -np.inf,
-        )
-        sources.append(options.argmax(axis=1))
-        best = options.max(axis=1)
-    k, charging = home if storage.cyclic else int(best.argmax()), []
-    for source, price, sign in zip(sources[::-1], worth[::-1], kept[::-1], strict=True):
+    home, eta = int(np.searchsorted(levels, 0.0)), storage.efficiency
+    history, places = [np.where(levels == 0.0, 0.0, -np.inf)], np.arange(len(levels))
+
+    def ways(t: int) -> Iterator[tuple[Floats, Ints, Ints]]:
+        """Charging and discharging: each level's worth, and the range of levels that reach it."""
+        most, price = storage.power_mw * hours[t] * (1.0 + 1e-9), worth[t] / hours[t]
+        if kept[t] <= 0.0:
+            yield price / eta * levels, np.searchsorted(levels, levels - most * eta), places + 1
+        if kept[t] >= 0.0:
+            yield (
+                price * eta * levels,
+                places,
+                np.searchsorted(levels, levels + most / eta, "right"),
+            )
+
+    for t in range(len(hours)):
+        options = (_maxima(history[t] + own, first, last) - own for own, first, last in ways(t))
+        history.append(np.max(list(options), axis=0))
+    k, charging = home if storage.cyclic else int(history[-1].argmax()), []
+    for t in reversed(range(len(hours))):
+        gains = np.full(len(levels), -np.inf)
+        for own, first, last in ways(t):
+            gains[first[k] : last[k]] = (history[t] + own - own[k])[first[k] : last[k]]
+        source = int(gains.argmax())
         # An idle period is left free to go the way that pays.
-        charging.append(source[k] < k or (source[k] == k and (sign or price) < 0.0))
-        k = source[k]
+        charging.append(source < k or (source == k and (kept[t] or worth[t]) < 0.0))
+        k = source
     return np.array(charging[::-1])
+
+
+def _maxima(values: Floats, first: Ints, last: Ints) -> Floats:
+    """Of each range values[first:last], none of which is empty."""
+    ends = np.column_stack([first, last]).ravel()
+    return np.asarray(np.maximum.reduceat(np.append(values, -np.inf), ends)[::2])

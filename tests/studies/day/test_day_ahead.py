@@ -7,13 +7,14 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyflex
 from pyflex import Storage, TapChanger, Unit
-from pyflex.studies.day.rounding import whole_positions
+from pyflex.studies.day.rounding import charging_periods, whole_positions
 from tests.cases import LOSSLESS, daily_shapes, day33, small_day, two_buses
 from tests.day_checks import confirm, keeps_ramps_and_stores
 from tests.oracles import DenseFlows, Pandapower
@@ -253,3 +254,23 @@ def test_a_request_between_whole_positions_is_unreached():
     plan = pyflex.schedule(net, [0, 0], [-0.1, -0.15], max_tap_moves=2)
     assert (plan.status, plan.first_failure) == ("unreached", 1)
     assert pyflex.schedule(two_buses(load=1 + 0j), [0]).status == "infeasible"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_charging_periods_agree_with_enumeration(seed):
+    random, eta = np.random.default_rng(seed), 0.9
+    store = Storage("b", 2, 1, 1.5, efficiency=eta, cyclic=seed > 3)
+    hours, worth = random.choice([0.5, 1], 5), random.uniform(-1, 0.3, 5)
+    kept = np.array([0, seed % 3 - 1, 0, 0, 0])
+
+    def best(charging):
+        """A linear program, once each period's way is known."""
+        drawn = np.tril(np.tile(hours * np.where(charging, eta, 1 / eta), (5, 1)))
+        room = np.array([0.75] * 4 + [0.75 * (not store.cyclic)])
+        bounds = -1.0 * np.array(charging), 1.0 - np.array(charging)
+        return -scipy.optimize.milp(-worth, constraints=(drawn, -room, room), bounds=bounds).fun
+
+    allowed = [w for w in itertools.product([True, False], repeat=5) if (0.5 - w[1]) * kept[1] >= 0]
+    chosen = charging_periods(store, hours, worth, kept)
+    assert tuple(chosen) in allowed
+    assert best(chosen) == pytest.approx(max(map(best, allowed)), abs=0.02)

@@ -8,6 +8,11 @@ import pytest
 
 import pyflex
 from pyflex import CapacitorBank, Storage, TapChanger, Unit
+from pyflex.engines.contract import Settings
+from pyflex.engines.engine import Engine
+from pyflex.studies.common.cases import Case
+from pyflex.studies.day.periods import spread_directions
+from pyflex.studies.day.regions.delivery import Dispatcher
 from tests.cases import (
     LOSSLESS,
     daily_shapes,
@@ -307,3 +312,28 @@ def test_a_schedule_meets_what_follow_delivers():
         plan = pyflex.schedule(net, path.real, path.imag, max_tap_moves=4)
         assert plan.feasible
         assert np.abs(np.diff(plan.positions, axis=0, prepend=0)).sum(axis=0).max() <= 4
+
+
+def test_the_worst_miss_of_an_edge_is_that_of_a_search_at_every_point():
+    net = pyflex.read_network("case33bw").add(
+        Unit(f"u{bus}", bus, (-1, 1), (-1, 1)) for bus in (14, 18, 33)
+    )
+    engine = Engine(Settings())
+    known = Case(net, engine).farthest(spread_directions(8), None)
+    points = known.states[0].interface
+    dispatcher = Dispatcher(net, engine, points, known.controls)
+    edges = points[:, None] + np.linspace(0, 1, 11) * (np.roll(points, -1) - points)[:, None]
+    edges[::2] += 0.05 * (edges[::2] - points.mean())
+    every = dispatcher.distances(edges.ravel(), dispatcher.nearest(edges.ravel()))
+    worst = every.reshape(edges.shape).max(axis=1)
+    assert worst.min() < dispatcher.tolerance < worst.max()
+    assert dispatcher.misses(edges) == pytest.approx(worst, abs=dispatcher.tolerance)
+
+
+def test_progress_counts_periods_and_iterations(capsys, monkeypatch):
+    monkeypatch.setattr("pyflex.runs.progress._QUIET_S", -1.0)
+    pyflex.guaranteed_regions(small_day(), progress=True)
+    pyflex.day_ahead(small_day(), vertices=20, progress=True)
+    shown = capsys.readouterr().err
+    for line in ("each period: 2 of 3", "iteration: 2", "edges: 2 of 3", "directions: 16 of 20"):
+        assert line in shown

@@ -20,7 +20,7 @@ from pyflex.network import Network
 from pyflex.network.state import stacked
 from pyflex.runs.progress import progress_bar
 from pyflex.studies.area.boundary.table import boundary_table, ring_points, vertex_rows
-from pyflex.studies.area.boundary.vertices import NOISE, Vertex
+from pyflex.studies.area.boundary.vertices import NOISE, vertices_of
 from pyflex.studies.area.result import Area
 from pyflex.studies.area.series import AreaSeries
 from pyflex.studies.common.arguments import require_count, require_keywords
@@ -36,6 +36,9 @@ from pyflex.studies.day.tables import hull, state_of_charge
 
 STORAGE = ("independent", "fixed", "coupled")
 _FIRST, _MOST, _TOLERANCE = 8, 64, 2e-3  # directions, and the share of the area that may be missed
+_GAP = 3e-4  # of the day's reach in a direction. A smaller one takes more iterations
+_FLIPS = 2  # each solves the day once more in about half of the directions, and gains about 0.1 %
+_TOGETHER = 16  # directions in one solve. More share its overhead, and show progress less often
 _NO_GUARANTEE = (
     "it joins this period's points of the daily optima, so it is convex, and a path through these "
     "areas is not guaranteed"
@@ -91,14 +94,23 @@ def day_ahead(
     fixed = None
     if storage == "fixed":
         fixed = peak_shaving(horizon) if pattern is None else read_pattern(horizon, pattern)
-    paths = Paths(horizon, Engine(settings), coupled=storage != "independent", pattern=fixed)
-    with progress_bar("Solving the day", None, progress) as advance:
-        days = _DailyOptima(paths, advance)
-        days.solve(spread_directions(count or _FIRST))
+    paths = Paths(
+        horizon,
+        Engine(settings),
+        coupled=storage != "independent",
+        pattern=fixed,
+        gap=_GAP,
+        flips=_FLIPS * horizon.separate,
+    )
+    days, directions = _DailyOptima(paths), spread_directions(count or _FIRST)
+    with progress_bar("Solving each period", len(days.periods.cases), progress) as advance:
+        starts = days.periods.starts(directions, advance).reshape(len(directions), -1)
+    with progress_bar("Solving the day's directions", count, progress) as advance:
+        days.solve(directions, starts, advance)
         if not days.found:
             raise explain_day(paths.builder, paths.engine, days.failures[0], fixed=bool(fixed))
-        while count is None and days.refine():
-            pass
+        while count is None and len(directions := days.missing()):
+            days.solve(directions, days.starts_between(directions), advance)
     return _result(days, horizon.settings(settings) | {"storage": storage, "vertices": count})
 
 
@@ -130,8 +142,8 @@ def compare_storage(net: Network, *, pattern: Any = None, **options: Any) -> Sto
 class _DailyOptima:
     """The paper's (1), for more and more directions."""
 
-    def __init__(self, paths: Paths, advance: Callable[[int], None]) -> None:
-        self.paths, self._advance, self._hours = paths, advance, paths.horizon.hours
+    def __init__(self, paths: Paths) -> None:
+        self.paths, self._hours = paths, paths.horizon.hours
         self.found: list[Solutions] = []
         self.failures: list[Solutions] = []
         self.totals: Complexes = np.zeros(0, dtype=complex)
@@ -145,31 +157,41 @@ class _DailyOptima:
         )
         self._problem = paths.builder.problem(-reach, paths.engine.settings)
 
-    def solve(self, directions: Complexes) -> None:
-        solved: list[complex] = []
-        days: list[Solutions] = []
-        for direction, start in zip(
-            directions.tolist(), self.periods.starts(directions), strict=True
-        ):
-            values = {"interface_p": direction.real, "interface_q": direction.imag}
-            found = self.paths.solve(self._problem, values, start.ravel())
-            if not found.solved[0]:
-                known = [*self.found, *days]
-                found = self.paths.solve(
-                    self._problem, values, known[-1].controls[0] if known else None
-                )
-            self._advance(1)
-            if found.solved[0]:
-                solved.append(direction)
-                days.append(found)
-            else:
-                self.failures.append(found)
-            if len(self.failures) > 2 and not (self.found or days):
+    def solve(
+        self, directions: Complexes, starts: Complexes, advance: Callable[[int], None]
+    ) -> None:
+        size = _TOGETHER if self.periods.alone else 1
+        for first in range(0, len(directions), size):
+            some = slice(first, first + size)
+            self._solve(directions[some], starts[some])
+            advance(len(directions[some]))
+            if len(self.failures) > 2 and not self.found:
                 return
-        self.periods.improve(np.array(solved), days)
-        self.found += days
         self._directions = np.append(self._directions, directions)
         self.totals = np.array([self.hourly(day).interface @ self._hours for day in self.found])
+
+    def _solve(self, directions: Complexes, starts: Complexes) -> None:
+        settings = [{"interface_p": z.real, "interface_q": z.imag} for z in directions.tolist()]
+        # Among many units, a mean of two optima is a poor branch to keep to.
+        warm = self.periods.alone and (not self.found or self.periods.cases[0].gains_from_corners)
+        days = self.paths.solve_each(self._problem, settings, list(starts), warm=warm)
+        for k, values in enumerate(settings):
+            if days[k].solved[0]:
+                continue
+            known = [*self.found, *(day for day in days if day.solved[0])]
+            start = known[-1].controls[0] if known else None
+            days[k] = self.paths.solve(self._problem, values, start)
+            self.failures += [] if days[k].solved[0] else [days[k]]
+            if len(self.failures) > 2 and not (known or days[k].solved[0]):
+                return
+        solved = [k for k, day in enumerate(days) if day.solved[0]]
+        self.periods.improve(directions[solved], [days[k] for k in solved])
+        self.found += [days[k] for k in solved]
+
+    def starts_between(self, directions: Complexes) -> Complexes:
+        """For each, the mean of the two days that reach farthest along it."""
+        best = np.argsort(-(self.totals / directions[:, None]).real, axis=1)[:, :2]
+        return np.array([np.mean([self.found[k].controls[0] for k in two], axis=0) for two in best])
 
     def hourly(self, found: Solutions) -> Any:
         """The first scenario's states, with a row for each period."""
@@ -188,8 +210,8 @@ class _DailyOptima:
         hidden = np.abs(chords) ** 2 / 2.0 / (1.0 / np.tan(before) + 1.0 / np.tan(after))
         return chords, normals, hidden
 
-    def refine(self) -> bool:
-        """Solve along the normals of the edges that may hide the most area, if any does."""
+    def missing(self) -> Complexes:
+        """The normals of the edges that may hide the most area, if any hides much."""
         chords, normals, hidden = self.edges()
         allowed = (
             _TOLERANCE * hull(self.totals, 0.0).area
@@ -197,32 +219,31 @@ class _DailyOptima:
         )
         room = _MOST - len(self._directions)
         if hidden.sum() <= 2.0 * allowed or room <= 0:
-            return False
+            return normals[:0]
         worst = np.argsort(-hidden)[:room]
-        self.solve(normals[worst[hidden[worst] > 0.3 * hidden.max()]])
-        return True
+        return np.asarray(normals[worst[hidden[worst] > 0.3 * hidden.max()]])
+
+
+def _points(days: _DailyOptima) -> pd.DataFrame:
+    net, hourly = days.paths.horizon.net, list(map(days.hourly, days.found))
+    periods, states = (
+        net.periods.iloc[np.tile(np.arange(len(net.periods)), len(hourly))],
+        stacked(hourly),
+    )
+    charges = [state_of_charge(net, each.unit_power) for each in hourly]
+    soc = {f"{name}.soc": np.concatenate([own[name] for own in charges]) for name in charges[0]}
+    own = {
+        "vertex": np.repeat(np.arange(len(hourly)), len(net.periods)),
+        "period": periods.index,
+        "p_mw": states.interface.real,
+        "q_mvar": states.interface.imag,
+    }
+    times = {"time": periods["time"].array} if "time" in periods else {}
+    return pd.DataFrame(own | dispatch_columns(net, states) | soc | times)
 
 
 def _result(days: _DailyOptima, settings: dict[str, Any]) -> DayAhead:
-    horizon, engine = days.paths.horizon, days.paths.engine
-    net, periods, tables = horizon.net, horizon.net.periods, []
-    for number, found in enumerate(days.found):
-        states = days.hourly(found)
-        soc = {
-            f"{name}.soc": values
-            for name, values in state_of_charge(net, states.unit_power).items()
-        }
-        own = {
-            "vertex": number,
-            "period": periods.index,
-            "p_mw": states.interface.real,
-            "q_mvar": states.interface.imag,
-        }
-        tables.append(
-            pd.DataFrame(own | dispatch_columns(net, states) | soc).assign(
-                **periods.filter(["time"])
-            )
-        )
+    horizon, engine, net = days.paths.horizon, days.paths.engine, days.paths.horizon.net
     starts = np.array([starting_point(engine.check(each)) for each in horizon.snapshots[0]])
     polygon = hull(days.totals, days.noise * horizon.hours.sum())
     corners = ring_points(polygon)[0]
@@ -250,28 +271,30 @@ def _result(days: _DailyOptima, settings: dict[str, Any]) -> DayAhead:
         tolerance_mva=days.noise * horizon.hours.sum(),
         proof=proof,
     )
-    areas = tuple(_hourly_area(days, t, start, settings) for t, start in enumerate(starts.tolist()))
+    every = Solutions.blank(days.periods.cases[0].distance_problem, len(days.found))
+    for row, day in enumerate(days.found):
+        every.put([row], day._replace(states=day.states[:1], variables=day.variables[:, :0]))
+    areas = tuple(
+        _hourly_area(days, every, t, start, settings) for t, start in enumerate(starts.tolist())
+    )
     hourly = AreaSeries(network=net, settings=settings, areas=areas, proof=_NO_GUARANTEE)
-    points = pd.concat(tables, ignore_index=True)
     return DayAhead(
         network=net,
         settings=settings,
         daily=daily,
         hourly=hourly,
-        points=points,
+        points=_points(days),
         proof=f"{proof}; the hourly areas carry no path guarantee",
     )
 
 
-def _hourly_area(days: _DailyOptima, period: int, start: complex, settings: dict[str, Any]) -> Area:
-    case, known = days.periods.cases[period], []
-    for found in days.found:
-        own = found._replace(
-            states=found.states[period : period + 1],
-            variables=found.variables[:, :0],
-            prices=found.prices[:, :0],
-        )
-        known.append(Vertex(complex(own.states[0].interface[0]), own, 0, own.states[0].controls[0]))
+def _hourly_area(
+    days: _DailyOptima, every: Solutions, period: int, start: complex, settings: dict[str, Any]
+) -> Area:
+    """`every` has a row for each day."""
+    case = days.periods.cases[period]
+    states = stacked([day.states[period] for day in days.found])
+    known = [vertex for vertex in vertices_of(every._replace(states=(states,))) if vertex]
     polygon = hull(np.array([vertex.point for vertex in known]), days.noise)
     return Area(
         network=case.net,

@@ -7,15 +7,19 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import scipy
 
 from pyflex._types import Complexes, Floats, Ints
 from pyflex.engines.contract import Solutions
 from pyflex.engines.engine import Engine
 from pyflex.network import Network, Unit
+from pyflex.studies.area.boundary.table import ring_points
 from pyflex.studies.common.cases import Case
 from pyflex.studies.day.periods import spread_directions
 from pyflex.studies.day.tables import hull
+
+# The vertices are pushed again while that gains this share of the area. Each round costs a solve
+# of every vertex.
+_PUSHES, _WORTH_PUSHING = 4, 5e-3
 
 
 def confined(net: Network, ranges: Mapping[str, tuple[float, float]]) -> Network:
@@ -32,6 +36,11 @@ def confined(net: Network, ranges: Mapping[str, tuple[float, float]]) -> Network
     )
 
 
+def _ring(points: Complexes) -> Ints:
+    """The places of the points on their convex hull, in order."""
+    return np.asarray(np.abs(ring_points(hull(points, 0.0))[0][:, None] - points).argmin(axis=1))
+
+
 class Dispatcher:
     """Knows some points with their controls, and starts each request from a mix of them."""
 
@@ -39,26 +48,35 @@ class Dispatcher:
         self, net: Network, engine: Engine, points: Complexes, controls: Complexes
     ) -> None:
         self.case, self._points, self._controls = Case(net, engine), points, controls
-        self.tolerance = engine.check(net).tolerance_mva
+        self.tolerance, self._ring = engine.check(net).tolerance_mva, _ring(points)
 
     def _starts(self, targets: Complexes) -> Complexes:
-        apart = (self._points - targets[:, None]) / (
-            np.abs(self._points - self._points[0]).max() or 1.0
-        )
-        # The mix of known points that gives the target, preferring those that are near it.
-        systems = (
-            np.vstack([row.real, row.imag, np.ones(len(row)), 1e-3 * np.abs(row)]) for row in apart
-        )
-        weights = np.array(
-            [
-                scipy.optimize.nnls(system, [0.0, 0.0, 1.0, 0.0], maxiter=1000)[0]
-                for system in systems
-            ]
-        )
-        return np.asarray(weights / weights.sum(axis=1, keepdims=True) @ self._controls)
+        """Each target's nearest point on an edge, mixed with the centre if it lies within."""
+        centre, ring, following = self._points.mean(), self._ring, np.roll(self._ring, -1)
+        first, edges = self._points[ring] - centre, self._points[following] - self._points[ring]
+        aims, rows = targets[:, None] - centre, np.arange(len(targets))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # The ray from the centre meets the outline at the target over `outward`.
+            shares = (aims * edges.conj()).imag / (first * edges.conj()).imag
+            outward = np.nan_to_num(shares.max(axis=1, keepdims=True), nan=1.0).clip(1e-9, 1.0)
+            outward = outward if len(ring) > 2 else np.ones_like(outward)
+            along = np.nan_to_num(((aims / outward - first) / edges).real).clip(0.0, 1.0)
+        k = np.abs(first + along * edges - aims / outward).argmin(axis=1)
+        share = along[rows, k, None]
+        rim = (1.0 - share) * self._controls[ring[k]] + share * self._controls[following[k]]
+        return np.asarray(outward * rim + (1.0 - outward) * self._controls.mean(axis=0))
 
     def push_out(self) -> Complexes:
         """Move the known points to better local optima, where that enlarges their polygon."""
+        for _ in range(_PUSHES):
+            before = hull(self._points, 0.0).area
+            self._push()
+            if hull(self._points, 0.0).area <= (1.0 + _WORTH_PUSHING) * before:
+                break
+        self._ring = _ring(self._points)
+        return self._points
+
+    def _push(self) -> None:
         points, count = self._points, len(self._points)
         normals = -1j * (np.roll(points, -1) - np.roll(points, 1))
         normals += 1e-3 * np.abs(normals).max(initial=1e-9) * spread_directions(count)
@@ -70,7 +88,6 @@ class Dispatcher:
                 self._controls = np.where(
                     np.arange(count)[:, None] == k, found.controls[k], self._controls
                 )
-        return self._points
 
     def distances(self, targets: Complexes, found: Solutions) -> Floats:
         return np.where(found.solved, np.abs(found.states[0].interface - targets), np.inf)
@@ -82,6 +99,24 @@ class Dispatcher:
             starts = self._starts(targets[rows])
             self._improve(found, targets, rows, starts=starts, explore=self.case.tracked)
         return found
+
+    def misses(self, targets: Complexes) -> Floats:
+        """The largest distance from what can be reached, in each row of targets.
+
+        A search for better optima is dear. It goes on past a row's worst miss only if that shrinks.
+        """
+        flat = targets.ravel()
+        found = self.case.nearest(flat, starts=self._starts(flat), warm=True)
+        missed = self.distances(flat, found).reshape(targets.shape)
+        searched = np.zeros(targets.shape, dtype=bool)
+        chosen = np.arange(targets.shape[1]) == missed.argmax(axis=1)[:, None]
+        while (chosen := chosen & ~searched & (missed > self.tolerance)).any():
+            again = targets[chosen]
+            found = self.case.nearest(again, starts=self._starts(again), explore=self.case.tracked)
+            missed[chosen] = np.minimum(missed[chosen], self.distances(again, found))
+            searched |= chosen
+            chosen = missed > np.where(searched, missed, 0.0).max(axis=1, keepdims=True)
+        return np.asarray(missed.max(axis=1))
 
     def _improve(self, found: Solutions, targets: Complexes, rows: Ints, **how: Any) -> None:
         """Compared by the distance itself, since its square is lost in rounding."""

@@ -23,7 +23,7 @@ from pyflex.engines.engine import Engine
 from pyflex.network import Storage
 from pyflex.studies.day.couplings import Moves, limit_energy, limit_ramps
 from pyflex.studies.day.horizon import Builder, Horizon, values_of
-from pyflex.studies.day.periods import Periods, spread_directions
+from pyflex.studies.day.periods import spread_directions
 
 # Shares of the periods. With the narrowest alone, one congested period would starve others.
 _TIERS = (0.0, 0.5, 0.85)
@@ -152,12 +152,14 @@ class EnvelopeModel:
             terms.append(weight / 2.0 * (p * next_q - next_p * q))
         return total(terms)
 
-    def by_directions(self) -> Solution:
-        """The last solution is returned even if it failed."""
-        starts = Periods(self.horizon, self._engine).starts(self._toward)
+    def by_directions(self, starts: Complexes, *, warm: bool) -> Solution:
+        """From `Periods.starts`. The last solution is returned even if it failed."""
         values = self._moves.values()
         solution = self._solve(
-            self._directions, values | self._factors(None), starts.transpose(1, 0, 2).ravel()
+            self._directions,
+            values | self._factors(None),
+            starts.transpose(1, 0, 2).ravel(),
+            warm=warm,
         )
         # Where a battery must discharge, the first factor was too cautious.
         if np.isfinite(solution.controls).all() and (

@@ -31,22 +31,28 @@ def shrink(vertices: Complexes, dispatchers: Sequence[Dispatcher]) -> Any | None
     corners = ring_points(whole)[0]
     if not whole.area:
         line = corners[0] + _ALONG * (corners[-1] - corners[0])
-        return whole if _misses(line, dispatchers).max() <= tolerance else None
+        return whole if _misses(line[None], dispatchers).max() <= tolerance else None
     # A corner that hardly turns would leave an edge of no length.
     corners = ring_points(whole.simplify(NOISE * tolerance))[0]
     normals = -1j * (np.roll(corners, -1) - corners)
     normals /= np.abs(normals)
     levels = (corners / normals).real - 2.0 * tolerance
+    confirmed = np.zeros((0, 2), dtype=complex)
     for _ in range(_ROUNDS):
         polygon = _within(corners, normals, levels)
         if not polygon.area > 0.4 * whole.area:
             return None
         own = ring_points(polygon)[0]
         edges = own[:, None] + _ALONG * (np.roll(own, -1) - own)[:, None]
-        missed = _misses(edges.ravel(), dispatchers).reshape(edges.shape).max(axis=1)
+        # An edge that the last cut left as it was has been confirmed already.
+        apart = np.abs(edges[:, None, [0, -1]] - confirmed).max(axis=2)
+        new, missed = (apart > 1e-6 * tolerance).all(axis=1), np.zeros(len(edges))
+        missed[new] = _misses(edges[new], dispatchers)
+        confirmed = edges[missed <= tolerance][:, [0, -1]]
         if missed.max() <= tolerance:
             inside = own.mean() + np.outer(_INSIDE, edges[:, :: len(_ALONG) // 2] - own.mean())
-            return polygon if _misses(np.unique(inside), dispatchers).max() <= tolerance else None
+            missed = _misses(np.unique(inside.round(12))[None], dispatchers)
+            return polygon if missed.max() <= tolerance else None
         if not np.isfinite(missed).all():
             return None
         middles = edges[:, len(_ALONG) // 2]
@@ -56,9 +62,7 @@ def shrink(vertices: Complexes, dispatchers: Sequence[Dispatcher]) -> Any | None
 
 
 def _misses(points: Complexes, dispatchers: Sequence[Dispatcher]) -> Floats:
-    return np.asarray(
-        np.max([each.distances(points, each.nearest(points)) for each in dispatchers], axis=0)
-    )
+    return np.asarray(np.max([each.misses(points) for each in dispatchers], axis=0))
 
 
 def _within(corners: Complexes, normals: Complexes, levels: Floats) -> Any:

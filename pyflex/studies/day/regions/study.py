@@ -28,11 +28,13 @@ from pyflex.studies.common.arguments import require_count, require_finite
 from pyflex.studies.common.topologies import Topologies
 from pyflex.studies.day.failure import explain_day
 from pyflex.studies.day.horizon import Horizon, read_settings
+from pyflex.studies.day.periods import Periods, spread_directions
 from pyflex.studies.day.regions.delivery import Dispatcher, confined
 from pyflex.studies.day.regions.envelopes import EnvelopeModel, Solution
 from pyflex.studies.day.regions.result import GuaranteedRegions
 from pyflex.studies.day.regions.shrinking import shrink
 from pyflex.studies.day.tables import by_period, hull, period_index, state_of_charge
+from pyflex.system.iterations import counting_iterations
 
 _CHECKED = (
     "its vertices, 21 points on each edge and some inside were delivered within the envelopes"
@@ -92,9 +94,15 @@ def guaranteed_regions(
     }
     settings = horizon.settings(runner.settings) | chosen
 
-    with progress_bar("Optimising the regions", None, progress):
-        model = EnvelopeModel(horizon, runner, count, shares, fairness)
-        solutions = [model.by_directions()]
+    model = EnvelopeModel(horizon, runner, count, shares, fairness)
+    periods = Periods(horizon, runner)
+    with progress_bar("Solving each period", len(periods.cases), progress) as advance:
+        starts = periods.starts(spread_directions(count), advance)
+    with (
+        progress_bar("Optimising the regions, iteration", None, progress) as advance,
+        counting_iterations(advance),
+    ):
+        solutions = [model.by_directions(starts, warm=periods.alone)]
         if not solutions[0].found.solved[0]:
             raise explain_day(model.builder, runner, solutions[0].found)
         if objective == "surveyor" and (second := model.by_surveyor(solutions[0])).found.solved[0]:
