@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from pyflex._types import Bools, Complexes, Floats, Ints
 from pyflex.engines.tracker.kernels import flow, monitor
-from pyflex.engines.tracker.kernels.jit import Records, entry_point, kernel
+from pyflex.engines.tracker.kernels.jit import Records, entry_point, kernel, routine
 from pyflex.engines.tracker.kernels.layout import INTERFACE, MAGNITUDE, POWER, Work
 from pyflex.engines.tracker.kernels.limits import add_gradient, add_turn, evaluate_limits
+from pyflex.engines.tracker.kernels.references import address_of
 from pyflex.engines.tracker.kernels.sqp import move_point
 
 # Newton's method needs a handful where there is a solution. The step is in p.u. of voltage.
@@ -76,11 +77,16 @@ def _measure(work: Work, found: Sensitivities, i: int) -> None:
             flow.reduce_gradient(matrix, grid, point, limit.local, found.turns[i, r])
 
 
-@entry_point
-def measure_flows(work: Work, found: Sensitivities) -> None:
+@routine
+def _measure_flows(work: Work, found: Sensitivities) -> None:
     for i in range(len(found.x)):
         flow.copy(found.x[i], work.point.x)
         found.solved[i] = _balance(work)
         if found.solved[i]:
             flow.copy(work.point.x, found.x[i])
             _measure(work, found, i)
+
+
+@entry_point
+def measure_flows(work: Work, found: Sensitivities) -> None:
+    _measure_flows(address_of(work), address_of(found))
