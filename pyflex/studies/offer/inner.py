@@ -47,8 +47,6 @@ def _grown(part: Any) -> Iterator[Complexes]:
     ]
     edges = np.concatenate([np.column_stack([ring[:-1], ring[1:]]) for ring in rings])
     hull = _corners(part.convex_hull)
-    on_hull = set(zip(hull.tolist(), np.roll(hull, -1).tolist(), strict=True))
-    edges = edges[[on_hull.isdisjoint([(a, b), (b, a)]) for a, b in edges.tolist()]]
     tried: list[complex] = []
     for centre in _centres(part):
         stretch = _ellipse(hull)[1]
