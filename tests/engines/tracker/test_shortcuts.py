@@ -9,7 +9,9 @@ from pyflex.engines.tracker import model, network
 from pyflex.studies.area.boundary.chains import Chains
 from tests.cases import quick_and_slow, study
 from tests.oracles import ipopt_costs
+from tests.pandapower_cases import converted
 from tests.random_networks import crowded_network
+from tests.real_grids import grid_of
 
 
 @pytest.mark.parametrize("name", ["feeder33", "feeder141", "simbench"])
@@ -64,3 +66,11 @@ def test_a_grid_over_a_hundred_inverters_costs_no_more_than_on_ipopt(count):
     assert swept.status_counts().keys() == {"optimal", "infeasible"}
     some = swept.points.query("feasible").sample(count, random_state=0)
     assert (some["cost"] <= 1.0005 * ipopt_costs(net, some)).all()
+
+
+@pytest.mark.slow
+def test_no_edge_hides_a_dent_beside_a_corner():
+    """The high-voltage grid has one, where its most import of Q meets its most import of P."""
+    net = converted(grid_of("hv"), flexible_generators=True)
+    area, fine = pyflex.area(net), pyflex.area(net, tolerance=2e-4)
+    assert fine.polygon.buffer(1.5 * area.tolerance_mva).contains(area.polygon)

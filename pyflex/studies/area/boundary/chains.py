@@ -26,10 +26,11 @@ UPPER, LOWER = 1, -1
 _FIRST_SLICES, _CORNERS = 10, 4
 _ROUNDS = 60  # of halving edges, which is far more than any tolerance needs
 _EXPLORED = 1 / 30  # of the length: a shorter edge is explored only where branches compete
-_TRUSTED = 1 / 12  # of the length: with many units, the tangents at a shorter edge can settle it
+_TRUSTED = 1 / 12  # of the length: the tangents at a longer edge say too little about it
 # Many units have rival optima only where losses extend the area: where its outward normal has at
 # least this part toward more import of P.
 _BY_LOSSES = 0.95
+_EVEN = 0.25  # the least ratio of an arc's two angles. Less saves solves, and may overlook a dent
 
 
 class Edge(NamedTuple):
@@ -198,7 +199,8 @@ class Chains:
             edge.side * cmath.phase(turn)
             for turn in (first * normal.conjugate(), normal * last.conjugate())
         )
-        if before > 0.0 and after > 0.0 and before + after < 0.5 * math.pi:
+        # A corner's tangent says nothing of the edge beside it, and shows in a far larger angle.
+        if min(before, after) > _EVEN * max(before, after) > 0.0 and before + after < 0.5 * math.pi:
             return length * math.sin(before) * math.sin(after) / math.sin(before + after), True
         return 0.5 * length * (abs(before) + abs(after)), False
 
@@ -215,19 +217,19 @@ class Chains:
     def _is_plain(self, edge: Edge) -> bool:
         """Whether nothing hints at a dent or a rival branch, so that one probe will do."""
         doubtful = self._is_contested(edge) or self._is_explored(edge)
-        return self._tracked and not doubtful and self._deviation(edge)[1]
+        short = self._share(edge) < _TRUSTED
+        return self._tracked and short and not doubtful and self._deviation(edge)[1]
 
     def _split_at(self, edge: Edge, bulge: Vertex) -> None:
         beyond = ((self.place(bulge) - self.place(edge.start)) / self._normal(edge)).real
-        if beyond < -0.25 * self.tolerance:  # the mix of its ends led to a worse branch
+        if beyond <= 0.02 * self.tolerance:  # a dent, a straight edge or a worse branch
             self._contest(edge)
             return
         self._settled.add(edge)
-        if beyond > 0.02 * self.tolerance:
-            self._insert(edge.side, bulge)
-            halves = edge._replace(end=bulge), edge._replace(start=bulge)
-            if beyond <= self.tolerance:
-                self._settled.update(half for half in halves if self._deviation(half)[1])
+        self._insert(edge.side, bulge)
+        halves = edge._replace(end=bulge), edge._replace(start=bulge)
+        if beyond <= self.tolerance:
+            self._settled.update(half for half in halves if self._deviation(half)[1])
 
     def _refine(self) -> None:
         for _ in range(_ROUNDS):
