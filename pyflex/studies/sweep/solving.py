@@ -82,7 +82,7 @@ class ChunkSolver:
 
     def _probes(self, requests: Requests) -> Bools:
         """Where to seek other local optima: once in each cell of a lattice, and all along the rim,
-        where the last reach is bought with losses and the branches differ most."""
+        where the last reach is bought with losses and the branches of a few units differ most."""
         firsts = np.unique(np.round(requests.points / self._cell), return_index=True)[1]
         sparse = len(requests.points) < 4 * len(firsts)  # too far apart to learn from each other
         probes = (requests.rim & (not self._many)) | (sparse and self._cases[0].tracked)
@@ -96,5 +96,8 @@ class ChunkSolver:
         tried = np.ones(nearest.shape, dtype=bool)
         tried[requests.outside[rows], 1:] = False
         targets, starts = np.repeat(rows, tried.sum(axis=1)), self._outputs[nearest[tried]]
-        again = best_of(self._cases, lambda case: case.cheapest(points[targets], starts=starts))
+        # The path may have passed over these without exploring.
+        explore = (np.diff(targets, prepend=-1) > 0) & ~requests.outside[targets]
+        how = {"starts": starts, "explore": explore & self._cases[0].tracked}
+        again = best_of(self._cases, lambda case: case.cheapest(points[targets], **how))
         found.keep_better(targets, again)
