@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -40,6 +41,12 @@ def run(tmp_path, monkeypatch):
         return stop.value.code
 
     return run
+
+
+def pytest_collection_finish():
+    """Or the garbage collector would search all of the imported libraries again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_runtest_setup(item):

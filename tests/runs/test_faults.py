@@ -178,8 +178,7 @@ except KeyboardInterrupt:
     [
         ("auto", 1),
         ("auto", 2),
-        ("native", 1),
-        pytest.param("native", 2, marks=pytest.mark.slow),
+        *(pytest.param("native", workers, marks=pytest.mark.slow) for workers in (1, 2)),
     ],
 )
 def test_ctrl_c_stops_a_sweep(start, tmp_path, engine, workers):

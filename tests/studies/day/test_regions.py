@@ -92,7 +92,7 @@ def deliver_paths(net, regions, count):
     return [plan for _, plan in plans]
 
 
-@pytest.mark.parametrize("count", quick_and_slow([150], [1000]))
+@pytest.mark.parametrize("count", quick_and_slow([40], [1000]))
 def test_random_paths_are_delivered(count):
     plans = deliver_paths(day33(), regions33("surveyor"), count)
     confirm(day33(), plans[1])
