@@ -29,13 +29,15 @@ def branch_flows(arrays: Arrays, states: States) -> Flows:
         closed = closed[:1]
     v_from, v_to = states.voltage[:, branch.from_bus], states.voltage[:, branch.to_bus]
     v_inner = v_from if (ratio == 1.0).all() else v_from * (1.0 / ratio)
-    current = np.multiply(states.current, closed + 0j, order="F")
+    current, opened = np.array(states.current, order="F"), np.flatnonzero(~closed.all(axis=0))
+    current[:, opened] *= closed[:, opened]
     back = current.conj()
     s_from, s_to = v_inner * back, v_to * -back
     if branch.charging.any():
         half = branch.charging.conj() * closed / 2.0
         s_from += half * (v_inner * v_inner.conj())
         s_to += half * (v_to * v_to.conj())
-    ohm_error = v_inner - v_to - branch.impedance * current
-    ohm_error *= closed + 0j
+    ohm_error = v_inner - v_to
+    ohm_error -= branch.impedance * current
+    ohm_error[:, opened] *= closed[:, opened]
     return Flows(v_from, v_to, s_from, s_to, ohm_error)

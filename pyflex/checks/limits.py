@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyflex._types import Floats
+from pyflex._types import Bools, Floats
 from pyflex.checks.flows import Flows
 from pyflex.network.arrays import Arrays
 from pyflex.network.state import States
@@ -29,6 +29,11 @@ class Limit(NamedTuple):
     def excess(self) -> Floats:
         """How far each value is past its bound, in tolerances. Negative means within it."""
         return (self.value - self.bound) * (self.sign / self.tolerance)
+
+    def holds(self) -> Bools:
+        """Where the `excess` is 1 at most, in a third of the time."""
+        furthest = self.bound + self.sign * self.tolerance
+        return self.value <= furthest if self.sign > 0.0 else self.value >= furthest
 
 
 def measure_limits(arrays: Arrays, states: States, flows: Flows, scale: float) -> Iterator[Limit]:

@@ -16,6 +16,7 @@ from pyflex.network.state import States
 _ROUNDING_PU = 1e-11
 # Values in one block of work, few enough for its temporaries to stay in the cache.
 _BLOCK = 12_000
+_BUFFER = 64  # values. With room for several rows, NumPy would copy every operand first
 
 
 class Check:
@@ -37,13 +38,14 @@ class Check:
         passed = np.zeros(count, dtype=bool)
         rows = max(16, _BLOCK // states.voltage.shape[1])
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            np.setbufsize(_BUFFER)  # until the end of this block
             for first in range(0, count, rows):
                 block = states.take(slice(first, first + rows))
                 flows = branch_flows(self._arrays, block)
                 good = self._obeys_physics(block, flows)
                 if limits:
                     for limit in measure_limits(self._arrays, block, flows, self._scale):
-                        good &= _all(limit.excess() <= 1.0)
+                        good &= _all(limit.holds())
                 passed[first : first + rows] = good
         return passed
 
@@ -55,10 +57,10 @@ class Check:
     def supply(self, states: States, flows: Flows) -> Complexes:
         """The power that each bus needs from outside: from the grid, or to hold its voltage."""
         bus, device = self._arrays.bus, self._arrays.device
-        leaving = self._at_from @ flows.s_from.T + self._at_to @ flows.s_to.T
-        needed: Complexes = (leaving - self._at_unit @ states.unit_power.T).T - self.scheduled(
-            states
-        )
+        needed = _summed(self._at_from, flows.s_from)
+        needed += _summed(self._at_to, flows.s_to)
+        needed -= _summed(self._at_unit, states.unit_power)
+        needed -= self.scheduled(states)
         shunt = device.shunt(bus.shunt, states.positions) if len(device.bank_bus) else bus.shunt
         if shunt.any():
             needed += shunt.conj() * np.abs(states.voltage) ** 2
@@ -97,5 +99,11 @@ def _all(holds: Bools) -> Bools:
 
 def _summing(at: Ints, buses: int) -> scipy.sparse.csc_array:
     """The matrix that adds up, for each bus, the elements placed `at` it."""
-    ones = np.ones(len(at), dtype=complex)
+    ones = np.ones(len(at))
     return scipy.sparse.csc_array((ones, at, np.arange(len(at) + 1)), shape=(buses, len(at)))
+
+
+def _summed(summing: scipy.sparse.csc_array, powers: Complexes) -> Complexes:
+    """As real numbers, which is twice as fast."""
+    parts = np.ascontiguousarray(powers.T, dtype=complex).view(float)
+    return np.asarray((summing @ parts).view(complex).T)

@@ -103,17 +103,14 @@ def violation_text(check: Check, states: States) -> list[str]:
 
 
 def _limit_text(net: Network, limits: Sequence[Limit], chosen: Callable[[Limit], Any]) -> list[str]:
-    names = _names(net)
-    found: list[list[str]] = [[] for _ in limits[0].value]
+    names, marks, words = _names(net), [], []
     for limit in limits:
-        rows, places = np.divmod(np.flatnonzero(chosen(limit)), limit.value.shape[1] or 1)
-        words = {
-            k: f"{limit.element} {names[limit.element][k]} {limit.name}"
-            for k in set(places.tolist())
-        }
-        for row, k in zip(rows.tolist(), places.tolist(), strict=True):
-            found[row].append(words[k])
-    return ["; ".join(words) for words in found]
+        marked = chosen(limit)
+        places = np.flatnonzero(marked.any(axis=0))
+        marks.append(marked[:, places])
+        words += [f"{limit.element} {names[limit.element][k]} {limit.name}" for k in places]
+    listed = np.array(words, dtype=object)
+    return ["; ".join(listed[row].tolist()) for row in np.hstack(marks)]
 
 
 def describe(violations: pd.DataFrame, most: int = 3) -> str:
