@@ -12,6 +12,7 @@ from pyflex.checks.limits import TOLERANCE
 from pyflex.checks.switching import allowed_configurations
 from pyflex.engines.contract import Batch, Problem, Solutions, Status
 from pyflex.engines.contract.evaluate import evaluate
+from pyflex.engines.contract.expression import TermTable
 from pyflex.engines.contract.problem import Model
 from pyflex.engines.contract.scaling import Scaling
 from pyflex.engines.contract.ties import device_groups
@@ -27,7 +28,8 @@ class Checked:
 
     def __init__(self, model: Model, problem: Problem, checks: Sequence[Check]) -> None:
         self._model, self._problem, self._checks = model, problem, checks
-        self._tolerances = TOLERANCE * Scaling(problem).constraints
+        self._tolerances = TOLERANCE * Scaling(problem).constraints[:, None]
+        self._objective = TermTable([problem.objective])
         asked = any(quantity.kind == "position" for quantity in problem.quantities(ties=False))
         self._groups = [] if asked else device_groups(problem.snapshots, problem.common_dispatch)
 
@@ -47,7 +49,7 @@ class Checked:
             true.exact[:] = self._passes(batch.take(rows), true) & self._alike(claimed, true)
             found.put(rows[true.exact], true.take(true.exact))
         if not problem.soft_limits:
-            objective = evaluate(problem.objective, problem, batch, found)
+            (objective,) = evaluate(self._objective, problem, batch, found)
             found.objective[found.exact] = objective[found.exact]
         if problem.exact:
             rejected = found.solved & ~found.exact
@@ -79,11 +81,12 @@ class Checked:
             passed &= check.confirm(states, limits=not problem.soft_limits)
             if problem.switching is not None:
                 passed &= allowed_configurations(check.net, states.closed, *problem.switching)
-        for constraint, tolerance in zip(problem.rows, self._tolerances, strict=True):
-            lower, upper = constraint.bounds(batch.values, batch.count)
-            value = evaluate(constraint.body, problem, batch, found)
-            passed &= (lower - tolerance <= value) & (value <= upper + tolerance)
-        return passed
+        (lower, upper), value = (
+            problem.bounds(batch),
+            evaluate(problem.bodies, problem, batch, found),
+        )
+        within = (lower - self._tolerances <= value) & (value <= upper + self._tolerances)
+        return np.asarray(passed & within.all(axis=0))
 
     def _alike(self, claimed: Solutions, true: Solutions) -> Bools:
         """Whether the true flow is the point that was optimised, and not just some feasible one."""

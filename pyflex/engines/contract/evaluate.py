@@ -5,18 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from pyflex._types import Floats
-from pyflex.engines.contract.expression import Expression, Quantity
+from pyflex.engines.contract.expression import Quantity, TermTable
 from pyflex.engines.contract.problem import Batch, Problem, Solutions
 
 
-def evaluate(expression: Expression, problem: Problem, batch: Batch, found: Solutions) -> Floats:
-    """The expression's value at each solution."""
-    value = np.zeros(batch.count)
-    for quantities, term in expression.coefficients(batch.values, batch.count).items():
-        for quantity in quantities:
-            term = term * _value(quantity, problem, found)
-        value += term
-    return value
+def evaluate(table: TermTable, problem: Problem, batch: Batch, found: Solutions) -> Floats:
+    """Each expression's value at each solution."""
+    named = {quantity for product in table.products for quantity in product}
+    return table.sums(batch.values, batch.count, {q: _value(q, problem, found) for q in named})
 
 
 def _value(quantity: Quantity, problem: Problem, found: Solutions) -> Floats:

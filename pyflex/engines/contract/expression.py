@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
-from pyflex._types import Floats
+from pyflex._types import Floats, Ints
 
 
 class Quantity(NamedTuple):
@@ -67,6 +68,49 @@ class Expression:
                 column = column * values[name]
             found[monomial.quantities] = found.get(monomial.quantities, 0.0) + column
         return found
+
+
+class TermTable:
+    """The terms of many expressions as arrays, since a day's thousands are slow one by one.
+
+    Each term has its expression in `rows`, and its place among the `products` in `columns`.
+    """
+
+    def __init__(self, expressions: Iterable[Expression | float]) -> None:
+        listed = [as_expression(each).terms for each in expressions]
+        terms = [term for own in listed for term in own.items()]
+        self.rows = np.repeat(np.arange(len(listed)), list(map(len, listed)))
+        self.products, self.columns = _distinct(term.quantities for term, _ in terms)
+        self._parameters, self._which = _distinct(term.parameters for term, _ in terms)
+        self._factors = np.array([value for _, value in terms])[:, None]
+        self._adding = scipy.sparse.csc_array(
+            (np.ones(len(terms)), self.rows, np.arange(len(terms) + 1)), (len(listed), len(terms))
+        )
+
+    def coefficients(self, values: Mapping[str, Floats], count: int) -> Floats:
+        """(terms, count), under each setting of the parameters."""
+        return np.asarray(self._factors * _products(self._parameters, values, count)[self._which])
+
+    def sums(
+        self, values: Mapping[str, Floats], count: int, quantities: Mapping[Quantity, Floats]
+    ) -> Floats:
+        """(expressions, count)."""
+        products = _products(self.products, quantities, count)[self.columns]
+        return np.asarray(self._adding @ (self.coefficients(values, count) * products))
+
+
+def _distinct(keys: Iterable[Any]) -> tuple[list[Any], Ints]:
+    places: dict[Any, int] = {}
+    found = np.array([places.setdefault(key, len(places)) for key in keys], dtype=np.int64)
+    return list(places), found
+
+
+def _products(listed: list[Any], values: Mapping[Any, Floats], count: int) -> Floats:
+    products = np.ones((len(listed), count))
+    for product, names in zip(products, listed, strict=True):
+        for name in names:
+            product *= values[name]
+    return products
 
 
 def as_expression(value: Expression | float) -> Expression:

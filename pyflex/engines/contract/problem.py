@@ -30,7 +30,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pyflex._types import Bools, Complexes, Floats, Ints
-from pyflex.engines.contract.expression import Expression, Quantity
+from pyflex.engines.contract.expression import Expression, Quantity, TermTable
 from pyflex.engines.contract.ties import differences
 from pyflex.network import Network
 from pyflex.network.state import States
@@ -99,6 +99,19 @@ class Problem:
         switches = () if self.switching is None else self.switching.branches
         ties = differences(self.snapshots, self.common_dispatch, self.integers != "fixed", switches)
         return (*self.constraints, *(Constraint(tie, 0.0, 0.0) for tie in ties))
+
+    @cached_property
+    def bodies(self) -> TermTable:
+        return TermTable(row.body for row in self.rows)
+
+    @cached_property
+    def _sides(self) -> TermTable:
+        return TermTable(side for row in self.rows for side in row[1:])
+
+    def bounds(self, batch: Batch) -> tuple[Floats, Floats]:
+        """The lower and the upper bounds of the `rows`, each (rows, count)."""
+        sides = self._sides.sums(batch.values, batch.count, {})
+        return sides[::2], sides[1::2]
 
     @cached_property
     def variable_places(self) -> dict[str, int]:

@@ -84,8 +84,8 @@ class Marshal:
         for row, products, size in zip(self._rows, self._products, sizes, strict=True):
             found = row.coefficients(batch.values, batch.count)
             coefficients += [found[product] / size for product in products]
-        sides = [row.bounds(batch.values, batch.count) for row in self._problem.rows]
-        bounds = np.reshape(sides, (-1, 2, batch.count)) / self._scaling.constraints[:, None, None]
+        bounds = np.stack(self._problem.bounds(batch), axis=1)
+        bounds /= self._scaling.constraints[:, None, None]
         guesses = [
             structs.Guesses(
                 unit_power=states.unit_power.T / structure.scale,

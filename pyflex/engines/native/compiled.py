@@ -52,8 +52,7 @@ class Compiled:
         starts = self._start(np.hstack([guess.real, guess.imag]).T).full().T
         weights = 1.0 / self._scaling.objective(batch)
         parameters = np.column_stack([*(batch.values[name] for name in self._names), weights])
-        own = [row.bounds(batch.values, batch.count) for row in self.problem.rows]
-        scaled = np.reshape(own, (-1, 2, batch.count)).T / self._scaling.constraints
+        scaled = np.stack(self.problem.bounds(batch), axis=1).T / self._scaling.constraints
         bounds = np.array([self.program.constraints.lower, self.program.constraints.upper])
         free = np.not_equal(self.program.variables.lower, self.program.variables.upper).sum()
         for row in range(batch.count):

@@ -85,17 +85,11 @@ class Terms:
             [[*(self._place[q] for q in product), 0, 0][:2] for product in objective]
         ).reshape(-1, 2)
         weights = np.reshape(list(objective.values()), (-1, count)) / self._scaling.objective(batch)
-        places, factors = [], []
-        for r, row in enumerate(problem.rows):
-            for product, factor in row.body.coefficients(batch.values, count).items():
-                places.append((r, self._place[product[0]] if product else 0))
-                factors.append(factor / self._scaling.constraints[r])
-        bounds = np.reshape(
-            [row.bounds(batch.values, count) for row in problem.rows], (-1, 2, count)
-        )
-        bounds = bounds / self._scaling.constraints[:, None, None]
-        at = np.reshape(places, (-1, 2)).T.astype(np.int64)
-        coefficients = np.reshape(factors, (-1, count))
+        bodies, sizes = problem.bodies, self._scaling.constraints[:, None]
+        places = [self._place[product[0]] if product else 0 for product in bodies.products]
+        at = bodies.rows, np.array(places, dtype=np.int64)[bodies.columns]
+        coefficients = bodies.coefficients(batch.values, count) / sizes[bodies.rows]
+        lower, upper = (side / sizes for side in problem.bounds(batch))
         kinks = [
             (r, j, 1.0)
             for r, own in enumerate(self._kinks.tolist())
@@ -108,13 +102,13 @@ class Terms:
                 (weights[:, n], tuple(pairs.T.astype(np.int64))), shape=(width, width)
             )
             rows = scipy.sparse.csr_array(
-                (coefficients[:, n], tuple(at)), shape=(len(problem.rows), width)
+                (coefficients[:, n], at), shape=(len(problem.rows), width)
             )
             yield Numbers(
                 hessian=self._quantities.T @ (products + products.T) @ self._quantities,
                 rows=scipy.sparse.vstack([rows @ self._quantities, below], format="csr"),
-                lower=np.append(bounds[:, 0, n], self._layout.controls["set_point"][self._kinks]),
-                upper=np.append(bounds[:, 1, n], np.full(len(self._kinks), np.inf)),
+                lower=np.append(lower[:, n], self._layout.controls["set_point"][self._kinks]),
+                upper=np.append(upper[:, n], np.full(len(self._kinks), np.inf)),
                 prices=size / self._scaling.constraints[: len(problem.constraints)],
             )
 

@@ -19,6 +19,7 @@ from pyflex.engines.contract import (
     total,
 )
 from pyflex.engines.contract.evaluate import evaluate
+from pyflex.engines.contract.expression import TermTable
 from pyflex.engines.engine import Engine
 from pyflex.network import Storage
 from pyflex.studies.day.couplings import Moves, limit_energy, limit_ramps
@@ -185,7 +186,8 @@ class EnvelopeModel:
     def by_surveyor(self, first: Solution) -> Solution:
         """From the answer by directions, whose positions and fairness it keeps."""
         if self._bonus.terms:
-            (bonus,) = evaluate(self._bonus, self._directions, Batch(1, {}), first.found)
+            table = TermTable([self._bonus])
+            bonus = evaluate(table, self._directions, Batch(1, {}), first.found).item()
             self.builder.require(
                 self._bonus, lower=bonus - 1e-6 * (abs(bonus) + self.horizon.scale)
             )
