@@ -103,7 +103,7 @@ def _separable(shapes: Floats, rows: int) -> Separable:
         items=np.zeros(rows, dtype=layout.PRICED),
         **{name: np.zeros(2 * count) for name in by_control},
         **{name: np.zeros((rows, 2 * count)) for name in ("rows", "projected")},
-        **{name: np.zeros((rows, rows)) for name in ("curvature", "factor")},
+        **{name: np.empty((rows, rows)) for name in ("curvature", "factor")},
         moving=np.zeros(2 * count, dtype=np.int64),
         directions=np.zeros(4 * count),
         free=np.zeros(rows, dtype=np.int64),

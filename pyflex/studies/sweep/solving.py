@@ -82,10 +82,10 @@ class ChunkSolver:
 
     def _probes(self, requests: Requests) -> Bools:
         """Where to seek other local optima: once in each cell of a lattice, and all along the rim,
-        where the last reach is bought with losses and the branches of a few units differ most."""
+        where the last reach is bought with losses and the branches differ most."""
         firsts = np.unique(np.round(requests.points / self._cell), return_index=True)[1]
         sparse = len(requests.points) < 4 * len(firsts)  # too far apart to learn from each other
-        probes = (requests.rim & (not self._many)) | (sparse and self._cases[0].tracked)
+        probes = requests.rim | (sparse and self._cases[0].tracked)
         probes[firsts] = True
         return probes
 
@@ -101,3 +101,9 @@ class ChunkSolver:
         how = {"starts": starts, "explore": explore & self._cases[0].tracked}
         again = best_of(self._cases, lambda case: case.cheapest(points[targets], **how))
         found.keep_better(targets, again)
+        # A long first step can leave that branch.
+        lost = ~found.solved[targets] & requests.deep[targets] & self._cases[0].tracked
+        if lost.any():
+            targets, warm = targets[lost], {"starts": starts[lost], "warm": True, "explore": True}
+            again = best_of(self._cases, lambda case: case.cheapest(points[targets], **warm))
+            found.keep_better(targets, again)

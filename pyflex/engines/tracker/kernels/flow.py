@@ -14,7 +14,7 @@ import math
 from pyflex._types import Complexes, Floats
 from pyflex.engines.tracker.kernels import lu
 from pyflex.engines.tracker.kernels.jit import kernel
-from pyflex.engines.tracker.kernels.lanes import WIDTH, load, store
+from pyflex.engines.tracker.kernels.lanes import WIDTH, filled, load, store
 from pyflex.engines.tracker.kernels.layout import Grid, Matrix, Point
 from pyflex.engines.tracker.kernels.limits import reciprocal, squared
 
@@ -127,9 +127,11 @@ def propagate(matrix: Matrix, grid: Grid, point: Point) -> float:
 
 
 @kernel
-def newton_step(matrix: Matrix, grid: Grid, point: Point) -> float:
-    """Factorise, and `propagate` the mismatch alone."""
+def newton_step(matrix: Matrix, grid: Grid, point: Point, wanted: bool) -> float:
+    """Factorise, and `propagate` the mismatch alone if that step is `wanted`."""
     _factorise_jacobian(matrix, grid, point)
+    if not wanted:
+        return 0.0
     copy(point.mismatch, point.forward)
     return propagate(matrix, grid, point)
 
@@ -167,6 +169,16 @@ def reduce_gradients(matrix: Matrix, grid: Grid, point: Point) -> None:
         row, at = 2 * WIDTH * link.row, WIDTH * (2 * size + link.control)
         change = link.factor * point.x[link.column]
         store(z, at, load(z, at) - load(z, row) * change.real - load(z, row + WIDTH) * change.imag)
+
+
+@kernel
+def weigh_mismatch(point: Point, size: int) -> None:
+    """Put each lane's change from removing the mismatch at the start of its solved adjoint."""
+    z, by_real, by_imag = point.adjoints, filled(0.0), filled(0.0)
+    for k in range(size):
+        by_real += load(z, 2 * WIDTH * k) * point.mismatch[k].real
+        by_imag += load(z, 2 * WIDTH * k + WIDTH) * point.mismatch[k].imag
+    store(z, 0, by_real + by_imag)
 
 
 @kernel

@@ -62,8 +62,11 @@ ITEM = _record(
     **dict.fromkeys(("anchor", "left", "right", "slope", "rate"), "f8"),
     held="?",
 )
-# A solve is `continued` if it starts from another goal's answer, with its prices.
-COUNTS = _record(rows="i8", held="i8", free="i8", pivots="i8", curved="?", continued="?")
+# A solve is `continued` if it starts from another goal's answer, with its prices. With
+# `same_hessian`, its first step keeps the columns that are known.
+COUNTS = _record(
+    rows="i8", held="i8", free="i8", pivots="i8", curved="?", continued="?", same_hessian="?"
+)
 MOVE = _record(gain="f8", control="i8", target="f8", partner="i8", partner_target="f8")
 # `active_set` is a hash. Merits that differ by less than `noise` may be the same optimum.
 OUTCOME = _record(
@@ -127,7 +130,7 @@ class Point(NamedTuple):
     values: Floats  # of the limits
     factors: Floats  # (entries, 4): real 2-by-2 blocks
     monitored: Records
-    expected: Floats  # the values of their limits after the step `forward`, to first order
+    expected: Floats  # the values of their limits once the mismatch is removed, to first order
     prices: Complexes  # the multipliers of the circuit's equations
     forward: Complexes  # scratch, like x
     backward: Complexes

@@ -53,8 +53,8 @@ def set_controls(grid: Grid, point: Point, qp: Quadratic, goal: Record, radius: 
         item.below, item.above = -goal.cost * control.down, goal.cost * control.up
         item.low = item.high = control.set_point if item.below != item.above else _NO_BREAKPOINT
         place_control(item, item.origin)
-        qp.known[j] = False
-    qp.counts[0].curved = False
+        qp.known[j] &= qp.counts[0].same_hessian
+    qp.counts[0].curved = qp.counts[0].same_hessian = False
 
 
 @kernel
@@ -86,23 +86,24 @@ def linearise_limits(
         elif lanes == 0:
             for j in range(2 * len(z)):
                 store(z, WIDTH * j, 0.0)
-        (by_v, by_b), value = partials(limit, grid.terms, point.x), point.values[k]
+        by_v, by_b = partials(limit, grid.terms, point.x)
         for t in range(limit.first, limit.last + (not limit.local)):
             i, gradient = limit.voltage, by_v
             if t < limit.last:
                 i, gradient = grid.terms[t].index, grid.terms[t].factor.conjugate() * by_b
-            value += gradient.real * point.forward[i].real + gradient.imag * point.forward[i].imag
             if limit.local:
                 rows[r, p * (i - size)] += gradient.real
                 rows[r, p * (i - size) + q] += gradient.imag
             else:
                 z[i, 0, lanes] += gradient.real
                 z[i, 1, lanes] += gradient.imag
-        point.expected[r], point.in_lanes[lanes] = value, r
+        point.expected[r], point.in_lanes[lanes] = point.values[k], r
         lanes += not limit.local
         if lanes == WIDTH or (lanes and r == count - 1):
             flow.reduce_gradients(matrix, grid, point)
+            flow.weigh_mismatch(point, size)
             for lane in range(lanes):
+                point.expected[point.in_lanes[lane]] += z[0, 0, lane]
                 row = rows[point.in_lanes[lane]]
                 for unit in range(len(z) - size):
                     row[p * unit], row[p * unit + q] = (
@@ -121,7 +122,7 @@ def inner_margin(limit: Record, goal: Record) -> float:
 def set_rows(
     matrix: Matrix, grid: Grid, point: Point, qp: Quadratic, goal: Record, bands: Records
 ) -> None:
-    """Linearise the goal and the monitored limits, as they stand after the step `point.forward`."""
+    """Linearise the goal and the monitored limits, as they stand without the mismatch."""
     controls = len(grid.controls)
     linearise_limits(matrix, grid, point, qp.counts[0].rows, qp.rows, 2, 1)
     for r in range(BANDS, qp.counts[0].rows):

@@ -32,7 +32,7 @@ def _add(monitored: Records, counts: Record, limit: int) -> None:
 @kernel
 def forget(point: Point, counts: Record) -> None:
     """Start without any knowledge of what binds."""
-    counts.rows, counts.continued = BANDS, False
+    counts.rows, counts.continued, counts.same_hessian = BANDS, False, False
     for r in range(BANDS):
         point.monitored[r].side, point.monitored[r].price = 0, 0.0
 

@@ -30,6 +30,7 @@ from pyflex.engines.tracker.kernels.sqp import (
     FAILED,
     INFEASIBLE,
     MOST_CORRECTIONS,
+    NEAR,
     NEAR_PU,
     OPTIMAL,
     REACHED,
@@ -247,7 +248,8 @@ def solve_separable(
                 return
             finishing = 0
         outcome.iterations += 1
-        settled, correction = False, flow.newton_step(matrix, grid, point)
+        wanted = mismatch > NEAR**2 or (goal.warm and first)
+        settled, correction = False, flow.newton_step(matrix, grid, point, wanted)
         if correction > (_CLOSE_PU if goal.warm and first else NEAR_PU) ** 2:
             corrections += correction > NEAR_PU**2
             if corrections == MOST_CORRECTIONS:

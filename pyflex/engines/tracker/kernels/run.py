@@ -25,6 +25,7 @@ from pyflex.engines.tracker.kernels.sqp import FAILED, NEARBY, OPTIMAL, solve_go
 
 _BETTER = 1e-7  # a smaller gain in merit is rounding, and would only swap equal answers
 _ROUNDS = 8  # of perturbation, which goes on only while it improves. Each costs a whole Hessian
+_HESSIAN_KEPT = 4  # for so many steps of a path. More would notice negative curvature later
 _FEW_UNITS = 12  # so few that perturbation can afford to know all of their circles and cones
 
 
@@ -105,7 +106,7 @@ def _recall(point: Point, counts: Records, run: Run, i: int) -> None:
     """Make goal i's answer the current iterate."""
     flow.copy(run.x[i], point.x)
     _recall_rows(point, counts, run, i)
-    counts[0].continued = True
+    counts[0].continued, counts[0].same_hessian = True, False
 
 
 @kernel
@@ -146,7 +147,8 @@ def _corners_to_try(grid: Grid, run: Run, i: int, explore: bool) -> int:
         return 2 * (explore and not goal.square and inward.real < -0.95 * abs(inward))
     if explore:
         return 12 if markup > 2.0 else 2
-    return 1 if markup > 5.0 else 0
+    # Where it is dearest, rival optima differ too much to leave out the search altogether.
+    return 4 if goal.explore and markup > 25.0 else int(markup > 5.0)
 
 
 def _perturb_dense(qp: Quadratic, work: Work, run: Run, i: int) -> bool:
@@ -204,25 +206,39 @@ def _explore(work: Work, run: Run, i: int) -> bool:
 
 
 @kernel
-def _extrapolate(point: Point, run: Run, i: int) -> None:
-    """Where the last requests are evenly spaced on one face, the answers nearly are too."""
-    last, before = run.outcomes[i - 1], run.outcomes[i - 2]
-    if last.status != OPTIMAL or before.status != OPTIMAL or last.active_set != before.active_set:
-        return
+def _is_same_step(run: Run, start: int, end: int, i: int) -> bool:
+    """Whether two answers lie on the face of goal i - 1, and as far apart as it and goal i."""
+    same = True
+    for k in (start, end):
+        same &= run.outcomes[k].status == OPTIMAL
+        same &= run.outcomes[k].active_set == run.outcomes[i - 1].active_set
     for r in range(BANDS):
-        bend = run.bands[i, r].lower - 2.0 * run.bands[i - 1, r].lower + run.bands[i - 2, r].lower
-        if not abs(bend) < 1e-9:
-            return
-    # A third answer on the same line and face also gives the bend.
-    curved = i > 2 and run.outcomes[i - 3].active_set == last.active_set and last.noise == 0.0
-    for r in range(BANDS if curved else 0):
         step = run.bands[i, r].lower - run.bands[i - 1, r].lower
-        curved &= abs(run.bands[i - 2, r].lower - run.bands[i - 3, r].lower - step) < 1e-9
-    for k in range(len(point.x)):
-        change = run.x[i - 1, k] - run.x[i - 2, k]
+        same &= abs(run.bands[end, r].lower - run.bands[start, r].lower - step) < 1e-9
+    return same
+
+
+@kernel
+def _extrapolate(point: Point, run: Run, i: int) -> bool:
+    """Where requests are evenly spaced on one face, the answers nearly are too.
+
+    It takes the step before, or else the one beside it, where the path came the other way.
+    """
+    start, end = i - 2, i - 1
+    found = _is_same_step(run, start, end, i)
+    # A third answer on the same line and face also gives the bend.
+    curved = found and i > 2 and run.outcomes[end].noise == 0.0
+    curved = curved and _is_same_step(run, i - 3, start, i)
+    for beside in run.neighbours[i]:
+        if not found and beside < i - 2:
+            start, end = beside + 1, beside
+            found = run.outcomes[end].noise == 0.0 and _is_same_step(run, start, end, i)
+    for k in range(len(point.x) * found):
+        change = run.x[end, k] - run.x[start, k]
         point.x[k] += change
         if curved:
             point.x[k] += change - (run.x[i - 2, k] - run.x[i - 3, k])
+    return found
 
 
 @kernel
@@ -268,8 +284,10 @@ def _follow(work: Work, run: Run, i: int) -> None:
     continued = i > 0 and len(run.starts) == 0 and run.outcomes[i - 1].status != FAILED
     if continued:
         _recall(point, counts, run, i - 1)
-        if i > 1:
-            _extrapolate(point, run, i)
+        if i > 1 and _extrapolate(point, run, i):
+            # The program is still that of the last answer, unless a search came after it.
+            undisturbed = work.trial[0].merit == run.outcomes[i - 1].merit
+            counts[0].same_hessian = undisturbed and i % _HESSIAN_KEPT != 0
         _attempt(work.qp, work, run, i)
         if explore and progress.idle:
             explore, progress.idle = False, progress.idle - 1

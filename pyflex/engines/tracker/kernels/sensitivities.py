@@ -39,7 +39,7 @@ def _balance(work: Work) -> bool:
         mismatch = flow.evaluate_mismatch(matrix, grid, point)
         if not mismatch < math.inf:
             return False
-        change = flow.newton_step(matrix, grid, point)
+        change = flow.newton_step(matrix, grid, point, True)
         move_point(point, change)
         if change < _BALANCED**2:
             return True

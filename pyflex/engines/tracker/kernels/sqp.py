@@ -30,6 +30,7 @@ NEARBY = 0.3  # controls that differ by less, on one face, are taken to lead to 
 BALANCED = 2e-8  # the mismatch that is left, well within the independent check's tolerance
 REACHED = 5e-7  # a request on the very boundary may be missed by half of what the check allows
 NEAR_PU = 0.02  # further off, a power flow is corrected first, since its derivatives would mislead
+NEAR = 2e-3  # a smaller mismatch is taken to be that near, which saves a sparse solve
 _EXACT_PU = 1e-5  # a warm start is solved this well first, which shows what binds there
 MOST_CORRECTIONS = 5  # in a row, after which these controls are taken to have no power flow
 _LARGEST_PU = 0.15  # of a voltage in one step. A longer one can land on the low-voltage solution
@@ -95,10 +96,11 @@ def _correct_power_flow(
     radius, corrections = region.radius, 0
     exactly = goal.warm and region.last_move == math.inf
     while outcome.iterations < _ITERATIONS:
-        if not flow.evaluate_mismatch(matrix, grid, point) < math.inf:
+        mismatch = flow.evaluate_mismatch(matrix, grid, point)
+        if not mismatch < math.inf:
             break
         outcome.iterations += 1
-        correction = flow.newton_step(matrix, grid, point)
+        correction = flow.newton_step(matrix, grid, point, exactly or mismatch > NEAR**2)
         corrections = corrections + 1 if correction > NEAR_PU**2 else 0
         if not corrections:
             flow.copy(point.x, point.safe)
