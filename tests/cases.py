@@ -53,10 +53,10 @@ def study(name):
         ends = np.setdiff1d(net.buses.index, net.branches.query("closed")["from_bus"])
         buses = ends[np.linspace(0, len(ends) - 1, 20).astype(int)].tolist()
         return net.add(box_units(buses, 0.3, [300 + 5 * k * (not equal) for k in range(20)]))
-    if name == "simbench":
+    if name.startswith("simbench"):  # a code may follow
         from tests.pandapower_cases import converted, simbench_grid
 
-        net = converted(simbench_grid(), flexible_generators=True)
+        net = converted(simbench_grid(*name.split()[1:]), flexible_generators=True)
         prices = [
             {"p_cost": 40 + 7 * k % 50 * (not equal), "q_cost": 4 + k % 5 * (not equal)}
             for k in range(len(net.units))

@@ -13,6 +13,7 @@ from pyflex.engines.contract import (
     parameter,
     quantity,
 )
+from pyflex.engines.contract.expression import Quantity, TermTable
 from pyflex.engines.contract.problem import Variable
 from pyflex.engines.engine import Engine
 from pyflex.engines.native.ipopt import IpoptModel
@@ -92,3 +93,12 @@ def test_a_failure_is_not_called_infeasible(monkeypatch):
 def test_a_time_limit_is_a_failure_with_a_hint():
     with pytest.raises(pyflex.SolverError, match="time_limit_s"):
         pyflex.area(study("feeder33"), engine="native", time_limit_s=1e-9)
+
+
+def test_a_table_of_terms_gives_each_expression_its_value():
+    x, y, a = quantity("variable", "x"), quantity("variable", "y"), parameter("a")
+    table = TermTable([2.0 * x * x - a * y + 1.0, 7.0, a * a * x * y, x - x])
+    of_x, of_y = Quantity("variable", "x", 0), Quantity("variable", "y", 0)
+    values = {of_x: np.array([1.0, 3.0]), of_y: np.array([5.0, -1.0])}
+    sums = table.sums({"a": np.array([2.0, 4.0])}, 2, values)
+    assert sums.tolist() == [[-7.0, 23.0], [7.0, 7.0], [20.0, -48.0], [0.0, 0.0]]

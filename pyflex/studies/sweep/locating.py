@@ -30,10 +30,12 @@ class Requests(NamedTuple):
 class Locator:
     """Shapely's shapes must not be shared between threads, so each thread makes its own."""
 
-    def __init__(self, traced: Traced) -> None:
+    def __init__(self, traced: Traced, *, toward_import: bool) -> None:
+        """With `toward_import`, the rim is only where a little more P would leave the area."""
         area, tolerance = traced.area, traced.area.tolerance_mva
         p_min, q_min, p_max, q_max = area.polygon.bounds
         self.diagonal = max(math.hypot(p_max - p_min, q_max - q_min), tolerance)
+        self._shift = _RIM * self.diagonal * toward_import
         zones = [
             (
                 reach(area.polygon, area.relaxed_polygon),
@@ -41,7 +43,7 @@ class Locator:
             ),
             *(
                 (area.polygon, margin)
-                for margin in (tolerance, -_RIM * self.diagonal, -2.0 * tolerance)
+                for margin in (tolerance, self._shift - _RIM * self.diagonal, -2.0 * tolerance)
             ),
             *((shape, 0.0) for shape, _ in traced.starts.parts),
         ]
@@ -63,7 +65,7 @@ class Locator:
         for k, shape in enumerate(parts):
             part[_within(shape, points)] = k
         outside = ~_within(outer, points)
-        rim = ~outside & ~_within(inner, points)
+        rim = ~outside & ~_within(inner, points + self._shift)
         return Requests(rows, points, outside, rim, _within(deep, points), part)
 
 

@@ -39,7 +39,9 @@ class ChunkSolver:
 
     def __init__(self, traced: Traced, *, voltages: bool) -> None:
         self._net, self._cases, self._voltages = traced.area.network, traced.cases(), voltages
-        self._locate, self._many = Locator(traced), self._cases[0].many_units
+        self._many = self._cases[0].many_units
+        # Elsewhere on the rim, many units have no rival optima.
+        self._locate = Locator(traced, toward_import=self._many)
         self._cell = self._locate.diagonal / (_CELLS_OF_MANY if self._many else _CELLS)
         self._vertices, self._outputs, parts = traced.starts
         self._settings = np.array([controls for _, controls in parts])

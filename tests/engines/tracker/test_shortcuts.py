@@ -74,3 +74,22 @@ def test_no_edge_hides_a_dent_beside_a_corner():
     net = converted(grid_of("hv"), flexible_generators=True)
     area, fine = pyflex.area(net), pyflex.area(net, tolerance=2e-4)
     assert fine.polygon.buffer(1.5 * area.tolerance_mva).contains(area.polygon)
+
+
+def test_the_dearest_corner_of_a_fine_grid_costs_no_more_than_a_dispatch():
+    """A rival optimum is a fifth dearer there."""
+    net = study("feeder33")
+    points = pyflex.sweep(net, (pyflex.area(net).area_mva2 / 25_000) ** 0.5).points
+    corner = points.query("feasible and abs(p_mw - 5.28) < 0.05 and abs(q_mvar - 3.6) < 0.05")
+    best = [pyflex.dispatch(net, p, q).cost for p, q in corner[["p_mw", "q_mvar"]].to_numpy()]
+    assert len(best) > 3
+    assert (corner["cost"] <= 1.0005 * np.array(best)).all()
+
+
+@pytest.mark.slow
+def test_no_point_of_a_fine_grid_over_many_units_needs_ipopt():
+    """One near its corner is reached only by short steps from the boundary."""
+    net = study("simbench 1-MV-semiurb--1-sw")
+    swept = pyflex.sweep(net, (pyflex.area(net).area_mva2 / 10_000) ** 0.5)
+    assert swept.status_counts().keys() == {"optimal", "infeasible"}
+    assert swept.fallback_share == 0.0
