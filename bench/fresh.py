@@ -12,8 +12,10 @@ PRINT_PEAK = "; print(open('/proc/self/status').read().split('VmHWM:')[1].split(
 
 def python(code, **environment):
     """The seconds that the code takes, and what it prints."""
+    # An installed package has its bytecode, and a checkout must be allowed to write it.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
     began = time.perf_counter()
-    options = {"cwd": Path(__file__).parents[1], "env": os.environ | environment}
+    options = {"cwd": Path(__file__).parents[1], "env": environment}
     output = subprocess.check_output([sys.executable, "-c", code], text=True, **options)
     return time.perf_counter() - began, output
 
