@@ -1,6 +1,7 @@
 """Starting Julia, and failing to. Each case has a process of its own, and none may download."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -27,6 +28,8 @@ except pyflex.EngineError as error:
     print(error)
 assert runtime.probe() is not None and runtime.available_solvers() == []
 """
+# conda-forge's Julia 1.10.4 says this whenever SparseArrays loads.
+CHOLMOD = re.compile(r"┌ Warning: CHOLMOD version incompatibility\n(│.*\n)*└.*\n")
 
 
 def launch(code, *, inherit=True, **variables):
@@ -47,7 +50,7 @@ def finish(process):
     finally:
         process.kill()
     assert process.returncode == 0, err
-    return out, err
+    return out, CHOLMOD.sub("", err)
 
 
 @pytest.fixture
