@@ -13,9 +13,22 @@ from pyflex.engines.power_flow.newton import flow_state
 from pyflex.errors import InfeasibleError, PyflexError, SolverError
 from pyflex.studies.area.boundary.support import support_points
 from pyflex.studies.common.cases import Case
-from pyflex.studies.common.diagnosis import explain_failure
+from pyflex.studies.common.diagnosis import explain_failure, limits_conflict
 from pyflex.studies.common.topologies import Topologies
 from pyflex.studies.day.horizon import Builder, Horizon
+
+
+def require_each_period(horizon: Horizon, engine: Engine) -> None:
+    """A period whose limits conflict shows that at once, where a coupled solve takes minutes."""
+    for s, t in np.ndindex(len(horizon.scenarios), horizon.periods):
+        if limits_conflict(Case(horizon.snapshots[s][t], engine, integers=horizon.integers)):
+            raise _explain_period(horizon, engine, s, t)
+
+
+def _explain_period(horizon: Horizon, engine: Engine, scenario: int, period: int) -> PyflexError:
+    error = explain_failure(horizon.snapshots[scenario][period], engine.settings, Topologies())
+    error.args = (f"In {_when(horizon, scenario, period)}: {error}",)
+    return error
 
 
 def explain_day(
@@ -26,9 +39,7 @@ def explain_day(
     for s, nets in enumerate(horizon.snapshots):
         for t, net in enumerate(nets):
             if not support_points(Case(net, engine, integers=horizon.integers), 1):
-                error = explain_failure(net, engine.settings, Topologies())
-                error.args = (f"In {_when(horizon, s, t)}: {error}",)
-                return error
+                return _explain_period(horizon, engine, s, t)
     if fault := _ramp_fault(horizon):
         return InfeasibleError(fault)
     if found.status[0] != Status.INFEASIBLE:

@@ -191,6 +191,17 @@ def test_a_store_cannot_burn_energy_by_going_both_ways():
     assert plan.soc["b"].max() <= 1 + 1e-6
 
 
+@pytest.mark.parametrize(
+    "study", [pyflex.day_ahead, pyflex.guaranteed_regions, lambda n: pyflex.schedule(n, [1] * 3)]
+)
+def test_a_period_that_fails_alone_is_named_before_any_coupled_solve(study, monkeypatch):
+    """In period 1, the line and the store together supply 1.5 MW of 2."""
+    monkeypatch.delattr("pyflex.engines.engine.Engine._solve_by_snapshot")
+    net = two_buses(load=1 + 0j, rating_mva=1.2).add(Storage("b", 2, 0.3, 1))
+    with pytest.raises(pyflex.InfeasibleError, match=r"In period 1.*branch"):
+        study(net.with_profiles([1, 2, 1]))
+
+
 @pytest.mark.slow
 def test_a_day_without_a_path_is_explained():
     load, sun = daily_shapes(6)

@@ -28,7 +28,7 @@ from pyflex.studies.common.dispatches import dispatch_columns
 from pyflex.studies.common.topologies import Topologies
 from pyflex.studies.day.day_ahead.patterns import peak_shaving, read_pattern
 from pyflex.studies.day.day_ahead.result import DailyArea, DayAhead, StorageComparison
-from pyflex.studies.day.failure import explain_day
+from pyflex.studies.day.failure import explain_day, require_each_period
 from pyflex.studies.day.horizon import Horizon, read_settings
 from pyflex.studies.day.paths import Paths
 from pyflex.studies.day.periods import Periods, spread_directions
@@ -102,6 +102,7 @@ def day_ahead(
         gap=_GAP,
         flips=_FLIPS * horizon.separate,
     )
+    require_each_period(horizon, paths.engine)
     days, directions = _DailyOptima(paths), spread_directions(count or _FIRST)
     with progress_bar("Solving each period", len(days.periods.cases), progress) as advance:
         starts = days.periods.starts(directions, advance).reshape(len(directions), -1)

@@ -26,7 +26,7 @@ from pyflex.studies.area.result import Area
 from pyflex.studies.area.tracing import TOLERANCE
 from pyflex.studies.common.arguments import require_count, require_finite
 from pyflex.studies.common.topologies import Topologies
-from pyflex.studies.day.failure import explain_day
+from pyflex.studies.day.failure import explain_day, require_each_period
 from pyflex.studies.day.horizon import Horizon, read_settings
 from pyflex.studies.day.periods import Periods, spread_directions
 from pyflex.studies.day.regions.delivery import Dispatcher, confined
@@ -94,6 +94,7 @@ def guaranteed_regions(
     }
     settings = horizon.settings(runner.settings) | chosen
 
+    require_each_period(horizon, runner)
     model = EnvelopeModel(horizon, runner, count, shares, fairness)
     periods = Periods(horizon, runner)
     with progress_bar("Solving each period", len(periods.cases), progress) as advance:

@@ -18,7 +18,7 @@ from pyflex.engines.engine import Engine
 from pyflex.network import Network
 from pyflex.network.state import stacked
 from pyflex.studies.area.boundary.support import even_directions
-from pyflex.studies.day.failure import explain_day
+from pyflex.studies.day.failure import explain_day, require_each_period
 from pyflex.studies.day.horizon import Horizon, read_settings
 from pyflex.studies.day.paths import Paths
 from pyflex.studies.day.periods import Periods
@@ -122,6 +122,7 @@ class _Search:
 
     def best(self) -> tuple[Solutions, int | None]:
         """The path, and the first period that cannot be met together with all before it."""
+        require_each_period(self._horizon, self._engine)
         periods = self._horizon.periods
         found = self._solve(periods, 1.0, None)
         if not found.solved[0]:
