@@ -1,6 +1,7 @@
 """Living beside HiGHS, SCIP and Gurobi: their threads, and what they answer."""
 
 import os
+import signal
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -53,6 +54,20 @@ def test_a_program_that_highs_refuses_is_not_answered_by_the_one_before():
     assert programs.solve(at_least_one(4.0)).x == pytest.approx([0.25])
     with pytest.raises(Refused):
         programs.solve(at_least_one(np.inf))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends itself a signal")
+def test_ctrl_c_ends_a_long_run_of_highs():
+    size, one = 20_000, np.ones(20_000)
+    random = np.random.default_rng(0)
+    places = random.integers(size, size=(2, 8 * size))
+    matrix = scipy.sparse.csc_array((random.random(8 * size), places), (size, size))
+    names, programs = np.arange(size), LinearPrograms()
+    program = Program(-random.random(size), 0 * one, one, matrix, -np.inf * one, one, names, names)
+    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        programs.solve(program)
+    assert programs._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal
 
 
 def test_an_error_of_highs_is_told_and_ipopt_takes_over(monkeypatch):

@@ -10,6 +10,7 @@ import scipy
 
 from pyflex._types import Floats, Ints
 from pyflex.errors import EngineError
+from pyflex.system.signals import insistent_signals
 
 # A warning is only about dropped entries, or shows in the model's status.
 _ERROR = highspy.HighsStatus.kError
@@ -63,6 +64,9 @@ def _new_highs() -> Any:
                 f"HiGHS {highs.version()} does not take the option {name}={value!r}. "
                 "engine='native' does without HiGHS."
             )
+    # Python can handle Ctrl-C only while some of its code runs.
+    highs.setCallback(lambda *_: None, None)
+    highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
     return highs
 
 
@@ -73,7 +77,8 @@ def _run(highs: Any) -> Any:
     """
     highspy.Highs.resetGlobalScheduler(True)
     try:
-        return highs.run()
+        with insistent_signals():
+            return highs.run()
     finally:
         highspy.Highs.resetGlobalScheduler(True)
 
