@@ -22,7 +22,7 @@ def _value(quantity: Quantity, problem: Problem, found: Solutions) -> Floats:
         case "interface_p" | "interface_q":
             return states.interface.real if kind == "interface_p" else states.interface.imag
         case "unit_p" | "unit_q":
-            power = states.unit_power[:, [unit.name for unit in net.dispatchable].index(element)]
+            power = states.unit_power[:, problem.unit_places[snapshot][element]]
             return power.real if kind == "unit_p" else power.imag
         case "position":
             return states.positions[:, [device.name for device in net.stepped].index(element)]

@@ -114,6 +114,11 @@ class Problem:
         return sides[::2], sides[1::2]
 
     @cached_property
+    def unit_places(self) -> list[dict[str, int]]:
+        """For each snapshot."""
+        return [{u.name: k for k, u in enumerate(net.dispatchable)} for net in self.snapshots]
+
+    @cached_property
     def variable_places(self) -> dict[str, int]:
         return {variable.name: k for k, variable in enumerate(self.variables)}
 

@@ -66,7 +66,7 @@ class Marshal:
         net = self._problem.snapshots[snapshot]
         match kind:
             case "unit_p" | "unit_q":
-                return [unit.name for unit in net.dispatchable].index(name) + 1
+                return self._problem.unit_places[snapshot][name] + 1
             case "position":
                 return [device.name for device in net.stepped].index(name) + 1
             case "variable":

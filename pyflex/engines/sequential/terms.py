@@ -61,7 +61,7 @@ class Terms:
         elif kind.startswith("interface"):
             yield self.unknowns + 2 * k + (kind == "interface_q"), 1.0
         elif kind.startswith("unit"):
-            place = [unit.name for unit in net.dispatchable].index(name)
+            place = self._problem.unit_places[k][name]
             yield first + 2 * place + (kind == "unit_q"), network.circuit.scale
         elif kind == "position":
             place = [device.name for device in net.stepped].index(name)
