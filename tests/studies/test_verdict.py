@@ -115,3 +115,10 @@ def test_a_whole_feeder_beyond_its_limits_claims_no_optimum(monkeypatch):
 def test_a_failure_of_the_tracker_is_no_verdict():
     net = pyflex.read_network("case33bw").with_profiles([10.0]).at(0)
     assert not limits_conflict(Case(net, Engine(Settings())))
+
+
+def test_a_reference_voltage_beyond_its_limits_is_not_blamed_on_the_units():
+    net = study("feeder33").with_limits(v_pu=(0.9, 0.99))
+    with pytest.raises(pyflex.InfeasibleError, match="reference bus 1, so no unit can help"):
+        pyflex.area(net)
+    assert pyflex.area(net.with_limits(v_pu=(0.9, 1.0))).area_mva2 > 0

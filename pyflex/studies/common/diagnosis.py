@@ -73,10 +73,19 @@ def explain_failure(net: Network, settings: Settings, topologies: Topologies) ->
     when += ", with the switches as they stand" if topologies.switching else ""
     return InfeasibleError(
         f"No dispatch was found that keeps {net.name} within its limits{_within(topologies)}. "
-        f"{when}, {report.describe(violations).removesuffix('.')}. "
-        "Add units, or change the limits.",
+        f"{when}, {report.describe(violations).removesuffix('.')}. " + _advice(net, violations),
         violations,
     )
+
+
+def _advice(net: Network, violations: pd.DataFrame) -> str:
+    broken = violations.loc[violations["element"] == "bus", "name"].tolist()
+    if held := [bus for bus in net.buses.query("reference").index if bus in broken]:
+        return (
+            f"The grid holds the voltage of the reference bus {held[0]}, so no unit can help "
+            "there. Change that voltage, or the limits."
+        )
+    return "Add units, or change the limits."
 
 
 def _within(topologies: Topologies) -> str:
