@@ -4,12 +4,11 @@ import pytest
 
 import pyflex
 from pyflex.catalogue import STUDIES
-from tests.cases import quick_and_slow
 from tests.pandapower_cases import assert_same_flow
 from tests.real_grids import GRIDS, claims_of, grid_of, replay, write_study
 
 QUICK = {
-    *(("lv", kind) for kind in ("power_flow", "sweep", "schedule")),
+    ("lv", "power_flow"),
     ("cigre_mv", "hosting_capacity"),
     ("cigre_lv", "capability_area"),
     ("mv", "dispatch"),
@@ -45,9 +44,8 @@ def test_a_study_from_file_to_report(name, kind, run, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::pyflex.PyflexWarning")
-@pytest.mark.parametrize(
-    "name", quick_and_slow(["oberrhein_load"], sorted(GRIDS.keys() - {"oberrhein_load"}))
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", GRIDS)
 def test_what_init_writes_gives_a_useful_answer(name, run, tmp_path):
     write_study(tmp_path, name, "power_flow")
     assert run("init mine --network grid.json") == 0

@@ -34,13 +34,8 @@ def test_reference_areas(row):
         oracle.confirm(vertex)
 
 
-@pytest.mark.parametrize(
-    "row",
-    [
-        *reference("areas")[:1],
-        *(pytest.param(*r.values, marks=pytest.mark.slow) for r in reference("areas")[1:]),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("row", reference("areas"))
 def test_reference_areas_on_ipopt(row, capfd):
     assert_matches(pyflex.area(study(row.study), engine="native"), row)
     assert capfd.readouterr() == ("", "")

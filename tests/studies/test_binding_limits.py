@@ -96,13 +96,11 @@ def fine(net, **options):
 @pytest.mark.parametrize(
     "make",
     quick_and_slow(
+        [lambda: study("uk_nop_closed")],
         [
-            lambda: study("uk_nop_closed"),
             lambda: ring().with_units(
                 [Unit("a", 3, (-1, 1), s_mva=0.5), Unit("b", 5, (-0.2, 0.2))]
             ),
-        ],
-        [
             lambda: study("feeder33"),
             lambda: study("feeder33").with_limits(current_a={(1, 2): 250}),
             lambda: random_network(3),

@@ -109,7 +109,8 @@ def test_relaxed_positions_agree_with_ipopt(seed):
             assert ours.cost <= theirs.cost * 1.0005 + 1e-3 * size
 
 
-@pytest.mark.parametrize("name", quick_and_slow(["bjel"], ["kpc"]))
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["bjel", "kpc"])
 def test_the_croatian_networks(name):
     net = croatian(name)
     area, fixed = pyflex.area(net, tolerance=0.02), pyflex.area(net, integers="fixed")

@@ -14,7 +14,7 @@ from tests.random_networks import crowded_network
 from tests.real_grids import grid_of
 
 
-@pytest.mark.parametrize("name", ["feeder33", "feeder141", "simbench"])
+@pytest.mark.parametrize("name", quick_and_slow(["feeder33", "feeder141"], ["simbench"]))
 def test_edges_with_fewer_probes_give_the_same_area(name, monkeypatch):
     quick = pyflex.area(study(name))
     monkeypatch.setattr(Chains, "_deviation", lambda self, edge: (np.inf, False))

@@ -57,7 +57,8 @@ def real_grid(name):
     return converted(grid_of(name)).with_limits(v_pu=(0.9, 1.08))
 
 
-@pytest.mark.parametrize("name", quick_and_slow(["mv"], ["oberrhein_generation"]))
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["mv", "oberrhein_generation"])
 def test_real_grids_agree_with_ipopt_and_do_not_need_it(name, monkeypatch):
     net = real_grid(name)
     buses = net.own_buses[net.buses.loc[net.own_buses, "p_load_mw"] > 0][5::30]
