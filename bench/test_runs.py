@@ -108,9 +108,9 @@ def test_the_share_of_storage(benchmark, report, tmp_path, monkeypatch):
         return call
 
     for owner, name in (
-        (chunk_folder.Parts, "put"),
-        (chunk_folder.Parts, "holds"),
-        (chunk_folder.Parts, "remove"),
+        (chunk_folder.ChunkFolder, "put"),
+        (chunk_folder.ChunkFolder, "holds"),
+        (chunk_folder.ChunkFolder, "remove"),
         (runner, "write"),
     ):
         monkeypatch.setattr(owner, name, timed(getattr(owner, name)))
