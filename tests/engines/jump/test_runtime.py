@@ -34,6 +34,7 @@ CHOLMOD = re.compile(r"┌ Warning: CHOLMOD version incompatibility\n(│.*\n)*�
 
 def launch(code, *, inherit=True, **variables):
     kept = {k: v for k, v in os.environ.items() if inherit or not k.startswith("PYTHON_JULIA")}
+    kept["OMP_NUM_THREADS"] = "1"  # or a MUMPS with OpenMP varies in its last digits
     return subprocess.Popen(
         [sys.executable, "-c", PRELUDE + code],
         env=kept | {"PYTHON_JULIAPKG_OFFLINE": "yes"} | variables,
