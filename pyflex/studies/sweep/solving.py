@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -64,7 +65,7 @@ class ChunkSolver:
         points, explore = requests.points, self._probes(requests)
         # A point that cannot be reached is slow to solve, and a poor start for the next.
         path = np.flatnonzero(~(requests.outside & (self._many and not self._cases[0].stepping)))
-        found = best_of(self._cases, lambda c: c.cheapest(points[path], explore=explore[path]))
+        found = self._cheapest(points[path], explore=explore[path])
         if len(path) < len(points):
             found, followed = Solutions.blank(self._cases[0].cost_problem, len(points)), found
             found.put(path, followed)
@@ -73,14 +74,15 @@ class ChunkSolver:
         self._retry_from_boundary(requests, found)
         if len(rows := np.flatnonzero(~found.solved & (requests.part >= 0))):
             starts = self._settings[requests.part[rows]]
-            found.keep_better(
-                rows, best_of(self._cases, lambda c: c.cheapest(points[rows], starts=starts))
-            )
+            found.keep_better(rows, self._cheapest(points[rows], starts=starts))
         # Well inside the area, "infeasible" is a surprise that a general solver must confirm.
         if len(rows := np.flatnonzero(requests.deep & (found.status == Status.INFEASIBLE))):
-            how = {"explore": self._cases[0].tracked, "thorough": True}
-            found.put(rows, best_of(self._cases, lambda c: c.cheapest(points[rows], **how)))
+            again = self._cheapest(points[rows], explore=self._cases[0].tracked, thorough=True)
+            found.put(rows, again)
         return found
+
+    def _cheapest(self, points: Complexes, **how: Any) -> Solutions:
+        return best_of(self._cases, lambda case: case.cheapest(points, **how))
 
     def _probes(self, requests: Requests) -> Bools:
         """Where to seek other local optima: once in each cell of a lattice, and all along the rim,
@@ -100,12 +102,11 @@ class ChunkSolver:
         targets, starts = np.repeat(rows, tried.sum(axis=1)), self._outputs[nearest[tried]]
         # The path may have passed over these without exploring.
         explore = (np.diff(targets, prepend=-1) > 0) & ~requests.outside[targets]
-        how = {"starts": starts, "explore": explore & self._cases[0].tracked}
-        again = best_of(self._cases, lambda case: case.cheapest(points[targets], **how))
-        found.keep_better(targets, again)
+        explore &= self._cases[0].tracked
+        found.keep_better(targets, self._cheapest(points[targets], starts=starts, explore=explore))
         # A long first step can leave that branch.
         lost = ~found.solved[targets] & requests.deep[targets] & self._cases[0].tracked
         if lost.any():
-            targets, warm = targets[lost], {"starts": starts[lost], "warm": True, "explore": True}
-            again = best_of(self._cases, lambda case: case.cheapest(points[targets], **warm))
+            targets, starts = targets[lost], starts[lost]
+            again = self._cheapest(points[targets], starts=starts, warm=True, explore=True)
             found.keep_better(targets, again)
