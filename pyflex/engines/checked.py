@@ -81,10 +81,8 @@ class Checked:
             passed &= check.confirm(states, limits=not problem.soft_limits)
             if problem.switching is not None:
                 passed &= allowed_configurations(check.net, states.closed, *problem.switching)
-        (lower, upper), value = (
-            problem.bounds(batch),
-            evaluate(problem.bodies, problem, batch, found),
-        )
+        lower, upper = problem.bounds(batch)
+        value = evaluate(problem.bodies, problem, batch, found)
         within = (lower - self._tolerances <= value) & (value <= upper + self._tolerances)
         return np.asarray(passed & within.all(axis=0))
 

@@ -75,9 +75,8 @@ def marshal_controls(
     if not (rows := [row for row in problem.constraints if bounded_unit(row)]):
         return None
     controls = np.tile(usual, (batch.count, 1))
-    names = [unit.name for unit in problem.snapshots[0].dispatchable]
     for row in rows:
-        own = controls[:, 2 * names.index(bounded_unit(row))]
+        own = controls[:, 2 * problem.unit_places[0][bounded_unit(row)]]
         own["lower"], own["upper"] = np.clip(
             row.bounds(batch.values, batch.count) / power_scale, own["lower"], own["upper"]
         )
